@@ -1,0 +1,111 @@
+"""Vector and bit instructions for the hot loops.
+
+These loops run for one to ten vectors, too few for LLVM's loop vectoriser to repay
+its set-up. They are written as portable LLVM vectors, which it lowers to whatever
+the processor has. None checks its bounds.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .._typing import Array
+from .compiler import inlined
+
+LINE_LANES = 32
+NODE_BITS = 4
+NODE_LANES = 1 << NODE_BITS
+_CACHE_LINE = 64
+
+
+def _vector_at(
+    context: Any, builder: Any, array_type: Any, array: Any, start: Any, lanes: int
+) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+    if scalar.type != vector.element:
+        scalar = builder.trunc(scalar, vector.element)
+    index = ir.IntType(32)
+    first = builder.insert_element(vector(ir.Undefined), scalar, index(0))
+    return builder.shuffle_vector(
+        first, first, ir.VectorType(index, vector.count)(None)
+    )
+
+
+@intrinsic
+def _extend_lines(
+    typing: Any, last: Any, gained: Any, line: Any, reach: Any, offset: Any, u: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        last_at, gained_at, reach_at = (
+            _vector_at(context, builder, signature.args[i], args[i], start, LINE_LANES)
+            for i, start in [(0, args[2]), (1, args[2]), (3, args[4])]
+        )
+        old, total, half = (
+            builder.load(pointer, align=2) for pointer in (last_at, gained_at, reach_at)
+        )
+        end = builder.add(half, _broadcast(builder, args[5], old.type))
+        new = builder.select(builder.icmp_signed(">", end, old), end, old)
+        step = builder.sub(new, old)
+        span = builder.add(builder.add(half, half), old.type([2] * LINE_LANES))
+        gain = builder.select(builder.icmp_unsigned("<", step, span), step, span)
+        builder.store(new, last_at, align=2)
+        builder.store(builder.add(total, gain), gained_at, align=2)
+
+    index = types.int64
+    return types.void(last, gained, index, reach, index, index), generate
+
+
+@intrinsic
+def _add_after(typing: Any, tree: Any, start: Any, lane: Any, weight: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        node_at = _vector_at(
+            context, builder, signature.args[0], args[0], args[1], NODE_LANES
+        )
+        node = builder.load(node_at, align=4)
+        lanes = node.type(list(range(NODE_LANES)))
+        after = builder.icmp_signed(">", lanes, _broadcast(builder, args[2], node.type))
+        added = builder.add(node, _broadcast(builder, args[3], node.type))
+        builder.store(builder.select(after, added, node), node_at, align=4)
+
+    return types.void(tree, types.int64, types.int64, types.int64), generate
+
+
+def _bit_count(instruction: str, *flags: Any) -> Callable[[Any], int]:
+    def define(typing: Any, word: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return getattr(builder, instruction)(args[0], *flags)
+
+        return types.int64(types.int64), generate
+
+    return intrinsic(define)
+
+
+#: ``extend_lines(last, gained, line, reach, offset, u)``, on int16 arrays. For each
+#: of ``LINE_LANES`` lanes, from ``line`` and from ``offset``:
+#: ``new = max(last, u + reach); gained += min(new - last, 2 * reach + 2); last = new``
+extend_lines: Callable[..., None] = _extend_lines
+
+#: ``add_after(tree, start, lane, weight)``:
+#: ``tree[start + lane + 1 : start + NODE_LANES] += weight``
+add_after: Callable[..., None] = _add_after
+
+count_ones = _bit_count("ctpop")
+leading_zeros = _bit_count("ctlz", ir.IntType(1)(0))
+trailing_zeros = _bit_count("cttz", ir.IntType(1)(0))
+
+
+@inlined
+def aligned_zeros(size: int, dtype: Any) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    padded = np.zeros(size + _CACHE_LINE, dtype)
+    start = (-np.int64(padded.ctypes.data) % _CACHE_LINE) // padded.itemsize
+    return padded[start : start + size]
