@@ -1,1 +1,17 @@
+"""Feature selection for any kind of dependence, with p-values."""
+
+from ._distribution import null_distribution
+from ._one_pair import rankcover_test
+from ._pairwise import rankcover_pairwise
+from ._score import rankcover_score
+from ._selector import RankCoverSelector
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "RankCoverSelector",
+    "null_distribution",
+    "rankcover_pairwise",
+    "rankcover_score",
+    "rankcover_test",
+]

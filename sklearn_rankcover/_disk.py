@@ -30,7 +30,12 @@ class Disk(NamedTuple):
             return np.full(np.shape(n), float(self.radius))
         return np.sqrt(np.pi / 2 * n if self.metric == "manhattan" else n)
 
-    def count(self, permutations: Array, sizes: Array) -> Array:
+    def is_default(self, n: Array) -> Array:
+        """Whether this is the paper's diamond, which the shipped tables are for."""
+        same_radius = self.radius_at(n).astype(np.int64) == paper_radius(n)
+        return same_radius & (self.metric == "manhattan" and not self.curve)
+
+    def covered(self, permutations: Array, sizes: Array) -> Array:
         """Cells covered by each permutation; with ``curve``, summed over the radii."""
         radii = self.radius_at(sizes)
         count = _count_diamonds if self.metric == "manhattan" else _count_circles

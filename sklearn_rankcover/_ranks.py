@@ -54,3 +54,10 @@ def take_rows(ranked: Ranked, kept: Array) -> Ranked:
     out = empty_ranked(len(ranked.order), int(kept.sum()))
     ranks.select_rows(ranked, kept.view(np.uint8), np.cumsum(kept) - 1, out)
     return out
+
+
+def drop_gaps(column: Ranked) -> tuple[Ranked, Array]:
+    """One dense column in the rows that it has, and the mask of those rows."""
+    kept = np.ones(column.order.shape[1], bool)
+    kept[column.order[0, column.n_rows[0] :]] = False
+    return (column if kept.all() else take_rows(column, kept)), kept

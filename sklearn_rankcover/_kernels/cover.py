@@ -139,7 +139,7 @@ def diamonds_by_sweep(permutations: Array, sizes: Array, radii: Array) -> Array:
         entered, left, total = 0, 0, 0
         for _ in range(2 * size):
             entry, exit_ = np.int64(u[np.uint64(entered)]), u[np.uint64(left)] + side
-            leaving = np.int64(exit_ <= entry)
+            leaving = 1 if exit_ <= entry else 0
             time, sign = min(entry, exit_), 1 - 2 * leaving
             line = v[np.uint64(entered + leaving * (left - entered))]
             entered, left = entered + 1 - leaving, left + leaving

@@ -155,7 +155,9 @@ def insert_zeros(
         n_zeros = n_rows - n_stored[column]
         level = ranked.n_levels[column]
         bounds[column, level + 1] = bounds[column, level] + n_zeros
-        while level > 0 and values[column, order[column, bounds[column, level - 1]]] > 0:
+        while (
+            level > 0 and values[column, order[column, bounds[column, level - 1]]] > 0
+        ):
             level -= 1
             bounds[column, level + 1] = bounds[column, level] + n_zeros
         for i in range(n_stored[column]):

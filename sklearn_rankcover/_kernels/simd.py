@@ -79,7 +79,7 @@ def _add_after(typing: Any, tree: Any, start: Any, lane: Any, weight: Any) -> An
     return types.void(tree, types.int64, types.int64, types.int64), generate
 
 
-def _bit_count(instruction: str, *flags: Any) -> Callable[[Any], int]:
+def _bit_count(instruction: str, *flags: Any) -> Any:
     def define(typing: Any, word: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(args[0], *flags)

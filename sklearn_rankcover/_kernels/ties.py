@@ -23,7 +23,7 @@ def _mix(state: Any) -> Any:
 
 
 @inlined
-def random_below(state: Any, limit: int) -> tuple[Any, Any]:
+def random_below(state: Any, limit: Any) -> tuple[Any, Any]:
     """The generator's next state, and a draw from ``range(limit)``."""
     state += _STEP
     high = _mix(state) >> np.uint64(32)
@@ -33,7 +33,7 @@ def random_below(state: Any, limit: int) -> tuple[Any, Any]:
 @kernel
 def break_ties(
     order: Array, bounds: Array, n_levels: int, seed: int, out: Array, scratch: Array
-) -> int:
+) -> Any:
     """Write ``order`` to ``out`` with each level shuffled, and return its fingerprint.
 
     The shuffle is seeded by a hash of the variable's own ranks, so it is the same
@@ -146,6 +146,7 @@ def pair_ranks(
             )
             mark_gaps(x, column, kept, 1)
             y_rich[i] = is_rich(kept_bounds, n_left)
+            log_floor[i] = -np.inf if n_left > 1 else 0.0
             ranks = kept_ranks
             fingerprint = _rank_rows(
                 kept_order, kept_bounds, n_left, seed, ranks, shuffled, scratch

@@ -1,0 +1,230 @@
+"""How far the p-values can be trusted: ``python -m benchmarks.calibration``.
+
+Each row is kept in ``build/calibration``, so a stopped run resumes. Delete that folder
+after changing the package.
+"""
+
+import itertools
+
+import joblib
+import numpy as np
+from scipy import sparse
+
+from sklearn_rankcover import rankcover_score
+from sklearn_rankcover._kernels.ties import random_permutations
+from sklearn_rankcover._null.splitting import split_tail, tail_mass
+from tests.helpers import FEATURES, TARGETS, declared, scores
+from tests.naive import two_group_tables
+
+from .report import print_table, run_parts
+
+cached = joblib.Memory("build/calibration", verbose=0).cache
+LEVELS = np.array([0.05, 0.01, 1e-3, 1e-4])
+METHODS = ("rankcover", "dcor", "hybrid")
+
+
+def size(draw, y, n_draws, *, batch_values=4_000_000, **options):
+    """Size over alpha at each of LEVELS, from batches of ``draw(rng, shape)``."""
+    rng, width = np.random.default_rng(len(y)), max(1, batch_values // len(y))
+    if options.pop("categorical", False):
+        options["categorical_features"] = declared("categorical", width)
+    pvalues = np.concatenate(
+        [
+            rankcover_score(draw(rng, (len(y), width)), y, n_jobs=-1, **options)[1]
+            for _ in range(0, n_draws, width)
+        ]
+    )
+    return np.mean(pvalues[:, None] <= LEVELS, axis=0) / LEVELS
+
+
+def uniform(rng, shape):
+    return rng.random(shape[::-1]).T
+
+
+def cells(ratios, n_draws=np.inf):
+    """Format ratios, leaving out the levels that expect fewer than 20 draws."""
+    pairs = zip(ratios, LEVELS, strict=False)
+    return " / ".join(f"{r:.2f}" for r, level in pairs if level * n_draws >= 20)
+
+
+@cached
+def _untied_row(n):
+    n_draws = min(4_000_000, 2_000_000_000 // n)
+    ratios = [size(uniform, np.arange(n), n_draws, method=m) for m in METHODS]
+    return f"{n:,}", f"{n_draws:,}", *(cells(own, n_draws) for own in ratios)
+
+
+def untied():
+    """Size over alpha at 0.05 / 0.01 / 0.001 / 0.0001, without ties."""
+    sizes = [8, 12, 21, 35, 50, 65, 77, 101, 116, 200, 500, 2_000, 10_000, 100_000]
+    print_table(["Rows", "Draws", "Cover", "dCor", "Hybrid"], map(_untied_row, sizes))
+
+
+@cached
+def _deep_error(y, method, depth, n_particles=2_000):
+    """The extremes of log10(true / stated) for p from 0.01 down to 10 ** -depth."""
+
+    def score(permutations):
+        return scores(permutations.T, y, method=method, n_jobs=-1)
+
+    draws, rng = random_permutations(n_particles, len(y), 1), np.random.RandomState(1)
+    tail = split_tail(score, draws, floor=10.0**-depth / 4, n_swaps=100, rng=rng)
+    values = score(tail.permutations)
+    stated = np.unique(values[values >= 2])
+    true = tail_mass(values, tail.weights, stated)
+    errors = (stated + np.log10(true))[true >= 10.0**-depth]
+    return f"{errors.min():+.2f} to {errors.max():+.2f}"
+
+
+def deep():
+    """log10(true p / stated p), against multilevel splitting. Above 0 is liberal."""
+    depths = dict(zip(METHODS, [12, 8, 8], strict=True))
+    print_table(
+        ["Rows", "Cover, to 1e-12", "dCor, to 1e-8", "Hybrid, to 1e-8"],
+        (
+            (n, *(_deep_error(np.arange(n), m, d) for m, d in depths.items()))
+            for n in (16, 30, 50, 65, 100, 200, 500)
+        ),
+    )
+    classes = [[30, 30], [150, 150], [285, 15], [497, 3], [50, 50, 50, 50]]
+    print_table(
+        ["Class sizes", "Cover, to 1e-8", "dCor, to 1e-8", "Hybrid, to 1e-8"],
+        (
+            (k, *(_deep_error(np.repeat(range(len(k)), k), m, 8) for m in METHODS))
+            for k in classes
+        ),
+    )
+
+
+@cached
+def _mixed_size(kind, target, n):
+    y = TARGETS[target](n)
+    return size(FEATURES[kind], y, 400_000, categorical=kind == "categorical")
+
+
+def mixed():
+    """The hybrid's largest size over alpha at 0.05 / 0.01 / 0.001, of 60, 200 and 1,000 rows."""
+
+    def worst(kind, target):
+        sizes = [_mixed_size(kind, target, n) for n in (60, 200, 1_000)]
+        return cells(np.max(sizes, axis=0)[:3])
+
+    print_table(
+        ["Feature", *TARGETS],
+        ((kind, *(worst(kind, target) for target in TARGETS)) for kind in FEATURES),
+    )
+
+
+def _count_sizes(n, n_nonzero, decay):
+    """The rows at each of the values 0 to 4, for counts that thin out."""
+    shares = decay ** np.arange(4)
+    above_one = (n_nonzero * shares[1:] / shares.sum()).round().astype(int)
+    sizes = np.array([n - n_nonzero, n_nonzero - above_one.sum(), *above_one])
+    return sizes[sizes > 0]
+
+
+@cached
+def _enumerated_size(n, n_nonzero, k, decay):
+    sizes = _count_sizes(n, n_nonzero, decay)
+    tables, chances = two_group_tables(sizes, k)
+    tables, chances = tables[chances > 1e-15], chances[chances > 1e-15]
+    levels = np.arange(len(sizes), dtype=np.uint8)
+    X = [np.r_[np.repeat(levels, t), np.repeat(levels, sizes - t)] for t in tables]
+    _, pvalues = rankcover_score(np.transpose(X), np.arange(n) < k)
+    return max(chances[pvalues <= a].sum() / a for a in np.geomspace(1e-4, 1e-8, 41))
+
+
+def _rare_words(rng, shape):
+    """Counts with about 8 non-zero rows a column."""
+    rows, columns = rng.integers(shape, size=(8 * shape[1], 2)).T
+    return sparse.csc_array((rng.geometric(0.7, len(rows)), (rows, columns)), shape)
+
+
+@cached
+def _rare_word_tail(target, y):
+    rng, levels = np.random.default_rng(0), 10.0 ** -np.arange(2, 7)
+    hits = np.zeros(len(levels))
+    for _ in range(100):
+        X = _rare_words(rng, (len(y), 200_000))
+        hits += (rankcover_score(X, y, n_jobs=-1)[1][:, None] <= levels).sum(axis=0)
+    return target, *(f"{ratio:.2f}" for ratio in hits / 20_000_000 / levels)
+
+
+def rare():
+    """Sparse counts in 2,000 rows: size over alpha, enumerated and then simulated."""
+    nonzero = [3, 10, 30, 80, 150]
+
+    def worst(count, k):
+        return max(_enumerated_size(2_000, count, k, d) for d in (0.0, 0.25, 0.6))
+
+    print_table(
+        ["Largest from 1e-4 to 1e-8", *(f"{count} non-zero" for count in nonzero)],
+        (
+            (f"Class of {k}", *(f"{worst(c, k):.2f}" for c in nonzero))
+            for k in (20, 100)
+        ),
+    )
+    targets = {
+        "Classes of 1,880, 100, 20": np.repeat(range(3), [1_880, 100, 20]),
+        "3 equal classes": np.arange(2_000) % 3,
+        "20 equal classes": np.arange(2_000) % 20,
+        "Ordered, 95% zeros": np.maximum(0, np.arange(2_000) - 1_899) / 7,
+        "Continuous": np.arange(2_000) / 7,
+    }
+    print_table(
+        ["8 non-zero rows against", "0.01", "0.001", "1e-4", "1e-5", "1e-6"],
+        itertools.starmap(_rare_word_tail, targets.items()),
+    )
+
+
+@cached
+def _disk_size(n, options):
+    return cells(size(uniform, np.arange(n), 200_000, **options)[:3])
+
+
+def disks():
+    """Size over alpha at 0.05 / 0.01 / 0.001, for simulated nulls."""
+    options = [{"metric": "euclidean"}, {"radius": 5}, {"radius": 30}]
+    options = [own | {"method": m} for own in options for m in ("rankcover", "hybrid")]
+    options += [{"method": "auc"}, {"method": "auc", "metric": "euclidean"}]
+    sizes = [25, 100, 1_000]
+    print_table(
+        ["Options", *(f"{n:,} rows" for n in sizes)],
+        (
+            (
+                ", ".join(f"{k}={v}" for k, v in own.items()),
+                *(_disk_size(n, own) for n in sizes),
+            )
+            for own in options
+        ),
+    )
+
+
+@cached
+def _strata_size(n_batches, n_each, classes, counts):
+    batch = np.repeat(range(n_batches), n_each)
+    shift = np.linspace(-1, 1, n_batches)[batch]
+    y = np.random.default_rng(0).normal(shift)
+
+    def draw(rng, shape):
+        if counts:
+            return rng.poisson(np.exp(shift[:, None] - 1), shape)
+        return rng.normal(shift[:, None], size=shape)
+
+    return cells(size(draw, y > 0 if classes else y, 200_000, strata=batch)[:3])
+
+
+def strata():
+    """The hybrid's size over alpha at 0.05 / 0.01 / 0.001, in batches that shift X and y."""
+    kinds = list(itertools.product([False, True], repeat=2))
+    print_table(
+        ["Batches", "Continuous", "Counts", "Two classes", "Counts, two classes"],
+        (
+            (f"{count} of {each}", *(_strata_size(count, each, *k) for k in kinds))
+            for count, each in [(6, 20), (6, 100), (50, 5)]
+        ),
+    )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, [untied, deep, mixed, rare, disks, strata])

@@ -1,0 +1,25 @@
+"""Run the chosen parts of a benchmark, and print each as a Markdown table."""
+
+import argparse
+
+
+def print_table(header, rows):
+    """Print each row as soon as it is ready."""
+    print("| " + " | ".join(header) + " |")
+    print("|" + " --- |" * len(header))
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()
+
+
+def run_parts(description, parts):
+    """Run the parts named on the command line, or all of them."""
+    by_name = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(by_name))
+    names = parser.parse_args().parts or by_name
+    if unknown := set(names) - set(by_name):
+        parser.error(f"unknown parts {sorted(unknown)}")
+    for name in names:
+        print(by_name[name].__doc__, end="\n\n")
+        by_name[name]()

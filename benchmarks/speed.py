@@ -1,0 +1,191 @@
+"""Time and peak memory, beside a sort: ``python -m benchmarks.speed``."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+
+import dcor
+import numpy as np
+import pandas as pd
+from scipy import sparse, stats
+from sklearn import feature_selection as filters
+from threadpoolctl import threadpool_limits
+
+from sklearn_rankcover import rankcover_pairwise, rankcover_score
+from sklearn_rankcover._inputs.matrix import MOST_ROWS
+
+from .report import print_table, run_parts
+
+rng = np.random.default_rng(0)
+
+
+def seconds(*calls, repeats=7):
+    """The best time of each call. They take turns, so that noise hits all alike."""
+    best = np.full(len(calls), np.inf)
+    for _ in range(repeats):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            call()
+            best[i] = min(best[i], time.perf_counter() - start)
+    return best
+
+
+def peak_megabytes(call):
+    """The most that a call allocates at once, in numpy and in the kernels."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def table(n_rows, n_columns):
+    return rng.standard_normal((n_rows, n_columns)), rng.standard_normal(n_rows)
+
+
+def shapes():
+    """Time over that of np.argsort(X, axis=0), on one thread."""
+
+    def row(n_rows, n_columns):
+        X, y = table(n_rows, n_columns)
+        methods = ("rankcover", "dcor", "hybrid")
+        calls = [partial(rankcover_score, X, y, method=method) for method in methods]
+        sort, *ours = seconds(partial(np.argsort, X, axis=0), *calls)
+        return (
+            f"{n_rows:,} x {n_columns:,}",
+            *(f"{own / sort:.2f}" for own in ours),
+            f"{ours[-1] / X.size * 1e9:.0f}",
+            f"{peak_megabytes(calls[-1]):.0f}",
+        )
+
+    sizes = [(50, 40_000), (1_000, 2_000), (1_000, 20_000), (10_000, 200)]
+    sizes += [(10_000, 2_000), (100_000, 200), (200_000, 12)]
+    header = ["Rows x columns", "Cover", "dCor", "Hybrid"]
+    header += ["Hybrid, ns a value", "Hybrid, peak MB"]
+    print_table(header, (row(*size) for size in sizes))
+
+
+def rivals():
+    """At 1,000 x 2,000, over np.argsort. The *_classif rows have 3 classes."""
+    X, y = table(1_000, 2_000)
+    labels = rng.integers(3, size=len(y))
+    calls = {
+        "np.argsort": partial(np.argsort, axis=0),
+        "rankcover_score": partial(rankcover_score, y=y),
+        "rankcover_score, 3 classes": partial(rankcover_score, y=labels),
+        "f_regression": partial(filters.f_regression, y=y),
+        "f_classif": partial(filters.f_classif, y=labels),
+        "mutual_info_regression": partial(filters.mutual_info_regression, y=y),
+        "mutual_info_classif": partial(filters.mutual_info_classif, y=labels),
+        "scipy.stats.chatterjeexi": lambda X: stats.chatterjeexi(X, y[:, None], axis=0),
+        "dcor.distance_correlation": lambda X: [
+            dcor.distance_correlation(x, y, method="mergesort") for x in X.T
+        ],
+    }
+    bound = [partial(call, X) for call in calls.values()]
+    times = seconds(*bound, repeats=3)
+    peaks = np.array([peak_megabytes(call) for call in bound])
+    print_table(
+        ["Call", "Seconds", "Time", "Peak memory"],
+        (
+            (
+                f"`{name}`",
+                f"{own:.3f}",
+                f"{own / times[0]:.1f}",
+                f"{peak / peaks[0]:.2f}",
+            )
+            for name, own, peak in zip(calls, times, peaks, strict=True)
+        ),
+    )
+
+
+def _comparisons():
+    X, y = table(1_000, 2_000)
+    plain, labels = partial(rankcover_score, X, y), rng.integers(3, size=len(y))
+    gapped = np.where(rng.random(X.shape) < 0.05, np.nan, X)
+    for name, data in {
+        "rounded to one decimal, 3 classes": (X.round(1), labels),
+        "counts, 3 classes": (rng.poisson(0.7, X.shape), labels),
+        "5% gaps": (gapped, y),
+        "a pandas frame": (pd.DataFrame(X), y),
+    }.items():
+        call = partial(rankcover_score, *data)
+        yield f"1,000 x 2,000, {name}", "continuous", call, plain
+    wide = partial(rankcover_score, *table(1_000, 12_000))
+    yield "1,000 x 12,000, one thread", "two threads", wide, partial(wide, n_jobs=2)
+    thin = sparse.random_array((20_000, 100_000), density=1e-3, format="csr", rng=rng)
+    data = thin, rng.integers(2, size=20_000)
+    calls = partial(rankcover_score, *data), partial(filters.f_classif, *data)
+    yield "Sparse 20,000 x 100,000 at 0.1%, 2 classes", "`f_classif`", *calls
+
+
+def variants():
+    """The hybrid's time on other inputs."""
+
+    def rows():
+        for name, base, *calls in _comparisons():
+            own, other = seconds(*calls)
+            yield name, f"{own / other:.2f}", base
+        X, y = table(100, 1_000)
+        pairs, columns = seconds(
+            partial(rankcover_pairwise, X), partial(rankcover_score, X, y)
+        )
+        ratio = (pairs / (1_000 * 999 / 2)) / (columns / 1_000)
+        yield "All pairs of 100 x 1,000, a pair", f"{ratio:.2f}", "a column"
+
+    print_table(["Work", "Time", "Over that of"], rows())
+
+
+def large():
+    """The hybrid on large inputs."""
+
+    def row(name, X, n_jobs):
+        call = partial(rankcover_score, X, rng.standard_normal(len(X)), n_jobs=n_jobs)
+        peak = peak_megabytes(call)
+        return name, f"{seconds(call, repeats=1)[0]:.1f}", f"{peak:.0f}"
+
+    rankcover_score(*table(20_000, 2))
+    wide = rng.standard_normal((2_000, 100_000), np.float32)
+    rows = [row("2,000 x 100,000 float32 (800 MB), two threads", wide, 2)]
+    rows.append(row(f"{MOST_ROWS:,} x 1", rng.standard_normal((MOST_ROWS, 1)), 1))
+    print_table(["Work", "Seconds", "Peak MB above X and y"], rows)
+
+
+def start():
+    """A new process that imports the package and scores 1,000 x 20."""
+    first_call = (
+        "import numpy as np, sklearn_rankcover as r;"
+        "X = np.random.default_rng(0).random((1000, 20)); r.rankcover_score({})"
+    )
+    inputs = {
+        "Continuous": "X, X[:, 0]",
+        "Classes": "X, X[:, 0] > 0.5",
+        "Counts and classes": "(3 * X).round(), X[:, 0] > 0.5",
+    }
+
+    def row(name):
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache}
+            ours, imports = (
+                partial(
+                    subprocess.run, [sys.executable, "-c", code], env=env, check=True
+                )
+                for code in (
+                    first_call.format(inputs[name]),
+                    "import sklearn.feature_selection, numba",
+                )
+            )
+            (cold,), (warm, base) = seconds(ours, repeats=1), seconds(ours, imports)
+        return name, f"{cold:.1f}", f"{warm:.2f}", f"{warm / base:.2f}"
+
+    header = ["Data", "Seconds, first ever", "Seconds, later"]
+    print_table([*header, "Over importing scikit-learn and numba"], map(row, inputs))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        run_parts(__doc__, [shapes, rivals, variants, large, start])

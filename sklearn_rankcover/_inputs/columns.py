@@ -1,0 +1,165 @@
+"""One column of any type, as floats that keep its order and its ties."""
+
+import re
+import sys
+import warnings
+from numbers import Complex, Real
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+
+_EXACT_INTEGERS = 2**53
+_PLAIN_NUMBERS = (int, float, np.integer, np.float32, np.bool_, type(None))
+_READS_AS_NUMBER = re.compile(r"[-+]?[$€£]?\s*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?\s*[%€]?")
+_READS_AS_GAP = {"", "-", "--", ".", "?", "#n/a", "n/a", "na", "nan", "none", "null"}
+_NEARLY_ALL = 0.9
+
+
+class Column(NamedTuple):
+    """Values with NaN for a gap. Only a ``"number"`` means more than its order."""
+
+    values: Array
+    kind: Literal["number", "order", "category"]
+
+
+class Reading(NamedTuple):
+    """How to read a column."""
+
+    #: What to call it in an error.
+    label: str
+    #: Whether the caller said that it holds categories.
+    categorical: bool = False
+    #: Whether an unordered categorical dtype says so, even if it holds numbers.
+    from_dtype: bool = True
+
+
+class IncomparableError(ValueError, TypeError):
+    """Bad input is a ValueError here, and scikit-learn expects a TypeError for this."""
+
+
+def is_instance(value: Any, library: str, name: str) -> bool:
+    """``isinstance`` for an optional library, without importing it."""
+    return isinstance(value, getattr(sys.modules.get(library), name, ()))
+
+
+def refuse_complex(label: str) -> ValueError:
+    """The error for complex numbers, in the words that scikit-learn uses."""
+    return ValueError(f"Complex data not supported: {label} holds complex numbers.")
+
+
+def to_floats(values: Array) -> Array:
+    """Numbers or times as C-ordered float64, with each row's order and ties intact."""
+    if np.ma.isMaskedArray(values):
+        floats = to_floats(np.ma.getdata(values))
+        return np.ascontiguousarray(
+            np.where(np.ma.getmaskarray(values), np.nan, floats)
+        )
+    if values.dtype.kind in "mM":
+        gaps = np.isnat(values)
+        return to_floats(np.ma.array(values.astype(np.int64) * ~gaps, mask=gaps))
+    if values.dtype.itemsize > 8:  # extended precision
+        floats, rounded = np.empty(values.shape), np.ones(len(values), bool)
+    else:
+        floats = np.ascontiguousarray(values, dtype=np.float64)
+        if values.dtype.kind not in "iu" or values.dtype.itemsize < 8:
+            return floats
+        rounded = np.abs(floats).max(axis=1, initial=0) >= _EXACT_INTEGERS
+    for row in np.flatnonzero(rounded):
+        levels, ranks = np.unique(values[row], return_inverse=True)
+        floats[row] = _stand_ins(levels)[ranks]
+    return floats
+
+
+def _stand_ins(levels: Any) -> Array:
+    """Floats for sorted numbers that floats would merge, whole if those are whole."""
+    small = np.array(np.clip(levels, -_EXACT_INTEGERS, _EXACT_INTEGERS), dtype=float)
+    if (np.diff(small[~np.isnan(small)]) > 0).all():
+        return small
+    whole = (small == np.round(small)).all()
+    ranks = np.arange(len(small)) + (len(small) if whole else 0.5)
+    return np.where(np.isnan(small), np.nan, ranks)
+
+
+def by_first_appearance(values: Array) -> Array:
+    """Number categories in a way that does not depend on their names."""
+    _, first, codes = np.unique(values, return_index=True, return_inverse=True)
+    return np.where(np.isnan(values), np.nan, np.argsort(np.argsort(first))[codes])
+
+
+def _is_gap(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas.NA has no truth value
+        return True
+
+
+def _warn_if_misread(texts: list[Any], counts: Array, label: str) -> None:
+    stripped = [str(text).strip().lower() for text in texts]
+    numbers = counts[[bool(_READS_AS_NUMBER.fullmatch(t)) for t in stripped]].sum()
+    gaps = counts[[text in _READS_AS_GAP for text in stripped]].sum()
+    if numbers and numbers >= _NEARLY_ALL * (counts.sum() - gaps):
+        warnings.warn(
+            f"{label} is text, but nearly all its values read as numbers, so its file "
+            "may have been misread. It is treated as unordered categories. Convert it "
+            "to numbers, or name it in categorical_features if that is what you want.",
+            stacklevel=2,
+        )
+
+
+def _incomparable(reading: Reading, values: Any) -> IncomparableError:
+    names = ", ".join(sorted({type(value).__name__ for value in values}))
+    return IncomparableError(
+        f"{reading.label} holds objects that can't be compared ({names}): every value "
+        "of the argument must be a string, or every one a number, a date or a duration."
+    )
+
+
+def read_coded(codes: Array, distinct: list[Any], reading: Reading) -> Column:
+    """Read objects from their positions in ``distinct``, where -1 is a gap."""
+    present = [i for i, value in enumerate(distinct) if not _is_gap(value)]
+    objects, lookup = [distinct[i] for i in present], np.full(len(distinct) + 1, np.nan)
+    if any(isinstance(v, Complex) and not isinstance(v, Real) for v in objects):
+        raise refuse_complex(reading.label)
+    is_text = bool(objects) and all(isinstance(v, str | bytes) for v in objects)
+    if is_text and not reading.categorical:
+        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+        _warn_if_misread(objects, counts[present], reading.label)
+    if is_text or reading.categorical:
+        lookup[present] = np.arange(len(present))
+        return Column(lookup[codes], "category")
+    try:
+        present.sort(key=distinct.__getitem__)
+    except TypeError:
+        raise _incomparable(reading, objects) from None
+    if all(isinstance(v, Real) and not isinstance(v, np.timedelta64) for v in objects):
+        lookup[present] = _stand_ins(np.array([distinct[i] for i in present], object))
+        return Column(lookup[codes], "number")
+    lookup[present] = np.arange(len(present))
+    return Column(lookup[codes], "order")
+
+
+def _read_objects(values: Array, reading: Reading) -> Column:
+    objects = values.tolist()
+    kinds = set(map(type, objects))
+    if all(issubclass(k, _PLAIN_NUMBERS) and k is not np.timedelta64 for k in kinds):
+        present = (value for value in objects if value is not None)
+        if not any(abs(value) >= _EXACT_INTEGERS for value in present):
+            return Column(np.array(objects, dtype=float), "number")
+    positions: dict[Any, int] = {}
+    try:
+        codes = [positions.setdefault(value, len(positions)) for value in objects]
+    except TypeError:
+        raise _incomparable(reading, objects) from None
+    return read_coded(np.array(codes, np.int64), list(positions), reading)
+
+
+def read_array(values: Array, reading: Reading) -> Column:
+    """Read a 1-D numpy array."""
+    kind = values.dtype.kind
+    if kind == "c":
+        raise refuse_complex(reading.label)
+    if kind in "biufmM":
+        return Column(to_floats(values[None])[0], "order" if kind in "mM" else "number")
+    return _read_objects(values, reading)

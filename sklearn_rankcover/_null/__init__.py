@@ -1,0 +1,1 @@
+"""Null distributions: statistics in, log p-values out."""

@@ -1,0 +1,33 @@
+"""The null distribution of a class's cover. It depends on n and the class's size."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from .._kernels.class_gaps import count_placements, saddlepoint_z
+from .._typing import Array
+
+#: The exact distribution costs k * (n - k) steps, and is used up to this many.
+MOST_EXACT = 5_000
+
+
+@lru_cache(maxsize=1024)
+def _exact_log_cdf(n: int, k: int) -> Array:
+    cumulative = np.cumsum(count_placements(n, k))
+    return np.log(cumulative / cumulative[-1])
+
+
+def class_cover_log_p(statistics: Array, n: Array, k: Array) -> Array:
+    """Log P(a class of k rows in n is at least this bunched), for 1 < k < n."""
+    log_p = np.empty(len(n))
+    large = k * (n - k) > MOST_EXACT
+    if large.any():
+        z = saddlepoint_z(n[large], k[large], statistics[large])
+        log_p[large] = special.log_ndtr(z)
+    if not large.all():
+        keys, which = np.unique(n[~large] << 32 | k[~large], return_inverse=True)
+        tables = [_exact_log_cdf(*divmod(int(key), 1 << 32)) for key in keys]
+        starts = np.cumsum([0, *map(len, tables)])
+        log_p[~large] = np.concatenate(tables)[starts[which] + statistics[~large]]
+    return log_p

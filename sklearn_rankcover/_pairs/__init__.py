@@ -1,0 +1,1 @@
+"""From the ranks of a feature and a target to a log p-value."""

@@ -1,0 +1,40 @@
+"""An ordered variable against classes: does some class bunch up along its ranks?"""
+
+import numpy as np
+
+from .._kernels.class_gaps import sum_spaces
+from .._null.class_cover import class_cover_log_p
+from .._ranks import drop_gaps, take_columns, take_rows
+from .._typing import Array
+from .variables import Features, Options, Target
+
+
+def _sidak(log_p: Array, n_tests: Array) -> Array:
+    """Log of 1 - (1 - p) ** n_tests, which is Bonferroni's n_tests * p for small p."""
+    p = np.exp(np.clip(log_p, -30, -1e-16))
+    factor = -np.expm1(n_tests * np.log1p(-p)) / p
+    return np.minimum(0, log_p + np.log(factor))
+
+
+def log_pvalues(x: Features, y: Target, options: Options) -> Array:
+    """The best of the classes' covers, corrected, or NaN where there is none."""
+    out = np.full(len(x.categorical), np.nan)
+    columns = np.flatnonzero(x.coverable(options))
+    if not len(columns):
+        return out
+    sums, k = sum_spaces(x.ranked, columns, y.levels, options.seed)
+    n = np.broadcast_to(x.ranked.n_rows[columns, None], k.shape)
+    tested = (k > 1) & (k < n)
+    log_p = np.zeros(k.shape)
+    log_p[tested] = class_cover_log_p(sums[tested], n[tested], k[tested])
+    n_tests = tested.sum(axis=1)
+    some = n_tests > 0
+    out[columns[some]] = _sidak(log_p[some].min(axis=1), n_tests[some])
+    return out
+
+
+def swapped_log_pvalue(x: Features, column: int, y: Target, options: Options) -> float:
+    """The cover of an ordered target by the categories of one feature."""
+    categories, kept = drop_gaps(take_columns(x.ranked, slice(column, column + 1)))
+    ordered = Features(take_rows(y.ranked, kept), np.array([False]))
+    return log_pvalues(ordered, Target(categories, True, options.seed), options)[0]

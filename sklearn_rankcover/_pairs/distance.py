@@ -1,0 +1,84 @@
+"""Any two variables: distance covariance on mid-ranks and categories."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels.distance import Standardised, standardise
+from .._kernels.tables import FEW_ROWS, LOG_TRUSTED, Review, review_tables
+from .._null.pearson import log_pearson_tail
+from .._typing import Array
+from .variables import Features, Target
+
+# The exact test may run on merged levels, and miss a signal within them. Such a
+# signal still counts, at this price.
+_LOG_PRICE_OF_UNSEEN = math.log(20)
+
+
+class Distance(NamedTuple):
+    """The test of some columns. Those whose statistic can't vary are left out."""
+
+    columns: Array
+    z: Array
+    skew: Array
+    #: From the three moments alone.
+    log_fitted: Array
+    log_p: Array
+
+
+def fitted_log_p(z: Array, skew: Array) -> Array:
+    """Pearson III, but no more skewed than suits the depth.
+
+    A great skew means a rare, large value. A gamma with that skew is nearly all at
+    its lower end, and would call any ordinary value significant.
+    """
+    return log_pearson_tail(z, np.minimum(skew, np.maximum(3, z)))
+
+
+def _reviewed_log_p(
+    x: Features, columns: Array, y: Target, s: Standardised, log_fitted: Array
+) -> Array:
+    """Replace the fitted tail by an exact one, or correct it for steps and rare cells."""
+    log_table, *others = np.empty((5, len(columns)))
+    table = Review(log_table, np.empty(len(columns), bool), *others)
+    review_tables(
+        x.ranked, columns, x.categorical, y.levels, log_fitted, y.log_factorials, table
+    )
+    z = s.z - table.half_step * s.mean
+    log_p, stepped = log_fitted.copy(), table.half_step > 0
+    log_p[stepped] = fitted_log_p(z[stepped], s.skew[stepped])
+
+    deep = log_p < LOG_TRUSTED
+    deflated_z = (z + s.mean) * table.deflation - s.mean
+    cautious = np.fmin(
+        fitted_log_p(deflated_z[deep], s.skew[deep]), table.log_split[deep]
+    )
+    log_p[deep] = np.clip(cautious, log_p[deep], LOG_TRUSTED)
+    log_p = np.logaddexp(log_p, table.log_table)
+
+    exact = np.minimum(table.log_exact, log_p + _LOG_PRICE_OF_UNSEEN)
+    log_p = np.where(np.isnan(exact), log_p, exact)
+    return np.where(table.perfect, table.log_table, log_p)
+
+
+def measure(x: Features, wanted: Array, y: Target) -> Distance:
+    """Test the ``wanted`` columns, all of which are testable."""
+    columns = np.flatnonzero(wanted)
+    z, skew, mean, n_rare = np.empty((4, len(columns)))
+    s = Standardised(z, skew, mean, n_rare, np.empty(len(columns), bool))
+    if len(columns):
+        standardise(x.ranked, columns, x.categorical, y.levels, s)
+    varies = ~np.isnan(s.z)
+    columns, s = columns[varies], Standardised(*(field[varies] for field in s))
+    log_fitted = fitted_log_p(s.z, s.skew)
+    # With one rare row S is bounded and flat, and the fit is up to 1.4 times too low.
+    log_p = log_fitted + np.log1p(0.4 / s.n_rare)
+
+    x_rich = x.ranked.rich[columns] & ~x.categorical[columns]
+    y_rich = s.target_rich & (not y.categorical)
+    few = ~(x_rich | y_rich) | (x.ranked.n_rows[columns] <= FEW_ROWS)
+    if few.any():
+        of_few = Standardised(*(field[few] for field in s))
+        log_p[few] = _reviewed_log_p(x, columns[few], y, of_few, log_fitted[few])
+    return Distance(columns, s.z, s.skew, log_fitted, np.minimum(0, log_p))

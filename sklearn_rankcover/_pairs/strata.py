@@ -1,0 +1,74 @@
+"""Pool the evidence of tests within strata."""
+
+import math
+
+import numpy as np
+
+from .._typing import Array
+from . import distance
+from .dispatch import better_part, cover_part, has_distance_part, log_pvalues
+from .variables import Features, Options, Target
+
+
+class _Sum:
+    """A sum of independent standardised statistics, weighted by the root of the rows."""
+
+    def __init__(self, n_columns: int) -> None:
+        self.total, self.variance, self.third = np.zeros((3, n_columns))
+
+    def add(self, columns: Array, z: Array, skew: Array | float, n_rows: Array) -> None:
+        self.total[columns] += z * n_rows**0.5
+        self.variance[columns] += n_rows
+        self.third[columns] += skew * n_rows**1.5
+
+    def log_p(self) -> Array:
+        variance = np.where(self.variance > 0, self.variance, np.nan)
+        return distance.fitted_log_p(
+            self.total / variance**0.5, self.third / variance**1.5
+        )
+
+
+class Pool:
+    """One log p-value for each column, from its ranks in one stratum after another.
+
+    The cover and the distance part are each summed over the strata, and the better
+    sum is taken at the end, so that weak evidence adds up over many small strata.
+    """
+
+    def __init__(self, n_columns: int, n_strata: int, options: Options) -> None:
+        self._options, self._n_strata = options, n_strata
+        self._cover, self._distance = _Sum(n_columns), _Sum(n_columns)
+        self._log_excess, self._alone = np.zeros((2, n_columns))
+
+    def add(self, part: Array | slice, x: Features, y: Target) -> None:
+        """Take in one stratum of the columns at ``part``."""
+        if self._n_strata == 1:
+            self._alone[part] = log_pvalues(x, y, self._options)
+        elif y.varies:
+            positions = np.arange(len(self._alone))[part]
+            self._add_cover(positions, x, y)
+            self._add_distance(positions, x, y)
+
+    def _add_cover(self, positions: Array, x: Features, y: Target) -> None:
+        log_p = cover_part(x, y, self._options)
+        has = ~np.isnan(log_p)
+        # Minus log p is at most exponential: mean 1, variance 1, skewness 2.
+        self._cover.add(positions[has], -log_p[has] - 1, 2.0, x.ranked.n_rows[has])
+
+    def _add_distance(self, positions: Array, x: Features, y: Target) -> None:
+        part = distance.measure(x, has_distance_part(x, y, self._options), y)
+        positions, n_rows = positions[part.columns], x.ranked.n_rows[part.columns]
+        self._distance.add(positions, part.z, part.skew, n_rows)
+        # Where one stratum could carry the sum, the sum inherits the error of its fit.
+        carries = part.log_fitted < math.log(0.1 / self._n_strata)
+        self._log_excess[positions] += carries * np.maximum(
+            0, part.log_p - part.log_fitted
+        )
+
+    def log_pvalues(self) -> Array:
+        """The pooled result."""
+        if self._n_strata == 1:
+            return self._alone
+        return better_part(
+            self._cover.log_p(), self._distance.log_p() + self._log_excess
+        )

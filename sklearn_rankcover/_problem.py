@@ -1,0 +1,64 @@
+"""Everything that a block of columns is tested against."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ._inputs.columns import Column
+from ._inputs.parameters import TARGET_TYPES, require_one_of
+from ._inputs.ranking import rank_block, rank_target
+from ._inputs.tables import Block
+from ._inputs.target import read_strata, read_target
+from ._pairs.strata import Pool
+from ._pairs.variables import Options
+from ._typing import Array
+
+
+def _check_combination(outputs: list[Column], options: Options) -> None:
+    if options.method == "dcor" or all(kind != "category" for _, kind in outputs):
+        return
+    if options.disk.curve or options.disk.radius is not None:
+        option = (
+            "method='auc'" if options.disk.curve else f"radius={options.disk.radius:g}"
+        )
+        raise ValueError(
+            f"{option} needs an ordered target, but y holds classes, whose sizes set the "
+            "radius. If y has an order, pass target_type='continuous'."
+        )
+
+
+class Problem:
+    """The outputs of the target, ranked within each stratum."""
+
+    def __init__(
+        self, y: Any, n_rows: int, target_type: str, strata: Any, options: Options
+    ) -> None:
+        require_one_of("target_type", target_type, TARGET_TYPES)
+        outputs = read_target(y, n_rows, target_type)
+        _check_combination(outputs, options)
+        self.options = options
+        self.target_types = [
+            "classes" if kind == "category" else "continuous" for _, kind in outputs
+        ]
+        self.strata = [
+            (rows, [rank_target(output, rows, options.seed) for output in outputs])
+            for rows in read_strata(strata, n_rows)
+        ]
+        sizes = [n_rows if rows is None else len(rows) for rows, _ in self.strata]
+        self.most_rows = max(sizes, default=n_rows)
+
+    def test(self, block: Block) -> tuple[Array, Array, Array]:
+        """The positions of a block's columns, their log p-values and their rows used."""
+        n_columns, n_outputs = len(block.positions), len(self.target_types)
+        pools = [
+            Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)
+        ]
+        n_used = np.zeros(n_columns, np.int64)
+        for rows, targets in self.strata:
+            for part, x in rank_block(block, rows, self.options.cover_only):
+                n_used[part] += x.ranked.n_rows
+                for pool, y in zip(pools, targets, strict=True):
+                    pool.add(part, x, y)
+        best = np.min([pool.log_pvalues() for pool in pools], axis=0)
+        return block.positions, np.minimum(0, best + math.log(n_outputs)), n_used

@@ -1,0 +1,14 @@
+"""Plots of why a feature was picked. They need matplotlib."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "sklearn_rankcover.plot needs matplotlib: install sklearn-rankcover[plot]."
+    ) from error
+
+from ._cover import plot_cover
+from ._features import plot_top_features
+from ._scores import plot_qq, plot_scores
+
+__all__ = ["plot_cover", "plot_qq", "plot_scores", "plot_top_features"]

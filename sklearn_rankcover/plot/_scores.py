@@ -1,0 +1,161 @@
+"""All the scores of a table at once."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+from matplotlib.ticker import StrMethodFormatter
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from .._correction import largest_passing_pvalue
+from .._inputs.parameters import is_int, require
+from .._selector import RankCoverSelector, best_first, feature_names
+from .._typing import Array
+from ._panels import LINE, OTHER, PICKED, VERBATIM, one_panel, shorten
+
+_LINEAR_UP_TO = 10
+_ROWS_A_DECADE = 2.5
+_CUTOFF_NAMES = {
+    "bh": "FDR",
+    "by": "FDR",
+    "holm": "FWER",
+    "bonferroni": "FWER",
+    None: "p",
+}
+
+
+def _thinned_ranks(first: int, last: int) -> Array:
+    """Every rank at first, and then enough for a smooth curve."""
+    return np.unique(np.geomspace(first, last, 2_000).round().astype(np.int64))
+
+
+def _compress_large_scores(set_scale: Any, axis: Any, largest: float) -> None:
+    if largest > 5 * _LINEAR_UP_TO:
+        set_scale("symlog", linthresh=_LINEAR_UP_TO)
+        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def _draw_the_rest(
+    ax: Axes, scores: Array, n_named: int, n_kept: int
+) -> dict[float, str]:
+    """Draw the unnamed features on a log scale of rank, and return its ticks."""
+
+    def height(rank: Any) -> Any:
+        return n_named - 0.5 + _ROWS_A_DECADE * np.log10(rank / n_named)
+
+    parts = [(n_named, n_kept, PICKED), (max(n_named, n_kept), len(scores), OTHER)]
+    for before, last, colour in parts:
+        if last > before:
+            ranks = np.r_[before, _thinned_ranks(before + 1, last)]
+            widths = scores[np.maximum(ranks - 1, before)]
+            ax.fill_betweenx(
+                height(ranks), widths, step="pre", color=colour, linewidth=0
+            )
+    decades = [10**i for i in range(1, 10) if 2 * n_named < 10**i < len(scores) / 2.5]
+    last_tick = [len(scores)] if len(scores) > 1.7 * n_named else []
+    return {height(rank): f"rank {rank:,}" for rank in decades + last_tick}
+
+
+def plot_scores(
+    selector: RankCoverSelector, *, n_names: int = 20, ax: Axes | None = None
+) -> Axes:
+    """Draw a fitted selector's scores, best first, with the cut-off for ``alpha``.
+
+    Parameters
+    ----------
+    selector : RankCoverSelector
+        A fitted selector.
+    n_names : int, default=20
+        The number of features that get a bar and a name. The rest follow as a curve,
+        on a log scale of rank.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    ax : Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_rankcover import RankCoverSelector
+    >>> from sklearn_rankcover.plot import plot_scores
+    >>> ax = plot_scores(RankCoverSelector().fit(*load_diabetes(return_X_y=True)))
+    """
+    n_kept = int(selector.get_support().sum())
+    require(is_int(n_names) and n_names > 0, "n_names", n_names, "an int of 1 or more")
+    order, names = best_first(selector), feature_names(selector)
+    scores, n_named = selector.scores_[order], min(n_names, len(order))
+    n_lines = n_named + _ROWS_A_DECADE * math.log10(len(order) / n_named)
+    ax = one_panel(ax, (6.4, 1.4 + 0.19 * n_lines))
+    colours = [PICKED if rank < n_kept else OTHER for rank in range(n_named)]
+    ax.barh(range(n_named), scores[:n_named], color=colours)
+    ticks: dict[float, str] = {i: shorten(names[order[i]]) for i in range(n_named)}
+    ticks |= _draw_the_rest(ax, scores, n_named, n_kept)
+    ax.set_yticks(list(ticks), list(ticks.values()), **VERBATIM)
+    ax.set_ylim(n_lines, -1)
+
+    alpha, correction = selector.alpha, selector.correction
+    cutoff = -math.log10(largest_passing_pvalue(selector.qvalues_, alpha, correction))
+    label = f"{_CUTOFF_NAMES[correction]} ≤ {alpha:g}"
+    line = ax.axvline(cutoff, color=LINE, linestyle="--", label=label)
+    kept = Patch(color=PICKED, label=f"{n_kept:,} of {len(order):,} selected")
+    ax.legend(handles=[kept, line], loc="lower right")
+    ax.set_xlabel("score (-log10 p)")
+    _compress_large_scores(ax.set_xscale, ax.xaxis, scores[0])
+    ax.set_xlim(0, 1.1 * max(scores[0], cutoff, 1))
+    return ax
+
+
+def plot_qq(pvalues: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw p-values against those expected by chance, on a log scale.
+
+    Unrelated features lie on the diagonal or below it. If most points lie above it,
+    either most features matter, or a confounder or dependent rows are at work.
+
+    Parameters
+    ----------
+    pvalues : RankCoverSelector or array-like of shape (n_features,)
+        A fitted selector, or p-values.
+    ax : Axes, default=None
+        Where to draw. None makes a new figure.
+
+    Returns
+    -------
+    ax : Axes
+        What was drawn on.
+
+    Examples
+    --------
+    >>> from sklearn_rankcover import RankCoverSelector
+    >>> from sklearn_rankcover.datasets import make_wide_table
+    >>> from sklearn_rankcover.plot import plot_qq
+    >>> X, y, _ = make_wide_table(random_state=0)
+    >>> ax = plot_qq(RankCoverSelector().fit(X, y))
+    """
+    if isinstance(pvalues, RankCoverSelector):
+        check_is_fitted(pvalues)
+        scores = pvalues.scores_
+    else:
+        p = np.asarray(pvalues, dtype=float).ravel()
+        if not len(p) or not ((p >= 0) & (p <= 1)).all():
+            raise ValueError(
+                "pvalues must be a fitted selector, or numbers from 0 to 1."
+            )
+        scores = -np.log10(np.maximum(p, np.finfo(float).tiny))
+    ax, n = one_panel(ax, (4.4, 4.2)), len(scores)
+    ranks = _thinned_ranks(1, n) if n > 2_000 else np.arange(1, n + 1)
+    expected = -np.log10(ranks / (n + 1))
+    low, high = -np.log10(stats.beta.ppf([[0.975], [0.025]], ranks, n + 1 - ranks))
+    ax.fill_between(expected, low, high, color="0.9", label="95% band by chance")
+    ax.plot(expected, expected, color=LINE, linewidth=1)
+    ax.scatter(expected, np.sort(scores)[n - ranks], 10, PICKED, linewidths=0, zorder=3)
+    ax.set(xlabel="expected -log10 p", ylabel="observed -log10 p")
+    _compress_large_scores(ax.set_yscale, ax.yaxis, scores.max())
+    ax.set_ylim(0, 1.15 * max(scores.max(), high[0]))
+    ax.legend(loc="upper left")
+    return ax

@@ -1,0 +1,41 @@
+"""Tolerances, and the kinds of data that several test files use."""
+
+import numpy as np
+
+from sklearn_rankcover import rankcover_score
+
+METHODS = ["hybrid", "rankcover", "dcor"]
+
+FEATURES = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "rounded": lambda rng, shape: rng.normal(size=shape).round(1),
+    "binary": lambda rng, shape: (rng.random(shape) < 0.3).astype(float),
+    "count": lambda rng, shape: rng.poisson(0.7, shape).astype(float),
+    "zero-inflated": lambda rng, shape: (
+        rng.gamma(1, 1, shape) * (rng.random(shape) < 0.2)
+    ),
+    "categorical": lambda rng, shape: rng.geometric(0.3, shape).astype(float),
+}
+
+# Each is sorted, as files often are.
+TARGETS = {
+    "continuous": lambda n: np.linspace(0, 1, n),
+    "binary": lambda n: np.arange(n) >= n // 2,
+    "5%": lambda n: np.arange(n) >= 0.95 * n,
+    "six classes": lambda n: np.arange(n) * 6 // n,
+}
+
+
+def scores(X, y, **options):
+    return rankcover_score(X, y, **options)[0]
+
+
+def declared(kind, n_columns):
+    return np.full(n_columns, kind == "categorical")
+
+
+def assert_size(pvalues, alpha, most, least=0.0):
+    """The share at or below alpha is within the bounds, give or take 3.5 errors."""
+    ratio = np.mean(pvalues <= alpha) / alpha
+    error = 3.5 * np.sqrt((1 - alpha) / (alpha * len(pvalues)))
+    assert least - error <= ratio <= most + error

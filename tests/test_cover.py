@@ -1,0 +1,80 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from sklearn_rankcover._disk import Disk, paper_radius
+from sklearn_rankcover._kernels import cover, covariance
+from sklearn_rankcover._null.exact import mean_diamond_cover
+
+from . import naive
+
+
+def permutations(rng, n):
+    """Random ones, both diagonals, a zigzag, a lattice and swapped halves."""
+    line = np.arange(n)
+    lattice = np.argsort(line % max(1, int(n**0.5)), kind="stable")
+    extremes = [line, line[::-1], np.r_[line[::2], line[1::2][::-1]], lattice]
+    rows = [rng.permutation(n), rng.permutation(n), np.roll(line, n // 2), *extremes]
+    return np.array(rows, np.uint32)
+
+
+@pytest.mark.parametrize("kernel", [cover.diamonds_by_lines, cover.diamonds_by_sweep])
+@pytest.mark.parametrize("n", [4, 5, 31, 32, 33, 64, 163, 164, 700])
+def test_diamonds_equal_a_count_of_cells(rng, kernel, n):
+    rows = permutations(rng, n)
+    for radius in (0, 1, 2, 15, 16, int(paper_radius(np.array(n))), 70):
+        counts = kernel(rows, np.full(len(rows), n), np.full(len(rows), radius))
+        assert counts.tolist() == [naive.cover_count(row, radius) for row in rows]
+
+
+@pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
+@pytest.mark.parametrize("radius", [None, 0.5, 2.5, 5, 40])
+@pytest.mark.parametrize("curve", [False, True])
+def test_every_disk_on_rows_of_mixed_sizes(rng, metric, radius, curve):
+    disk, sizes = Disk(metric, radius, curve), np.array([130, 4, 50, 50, 65, 13])
+    rows = np.zeros((len(sizes), 130), np.uint32)
+    expected = []
+    for row, n in zip(rows, sizes, strict=True):
+        row[:n] = rng.permutation(n)
+        full = radius or np.sqrt(n * np.pi / 2 if metric == "manhattan" else n)
+        radii = full * np.arange(1, 9) / 8 if curve else [full]
+        expected.append(sum(naive.cover_count(row[:n], r, metric) for r in radii))
+    assert disk.covered(rows, sizes).tolist() == expected
+
+
+@pytest.mark.parametrize("past_switch", [0, 1])
+def test_cover_on_each_side_of_the_switch_of_kernels(rng, past_switch):
+    radius = 157
+    n = cover.MOST_BY_LINES - radius + past_switch
+    rows = permutations(rng, n)[[0, 3, 4]]
+    counts = Disk().covered(rows, np.full(3, n))
+    diagonal = 2 * radius * (radius + 1) + 1 + (n - 1) * (2 * radius + 1)
+    assert counts.tolist() == [naive.cover_count(rows[0], radius), diagonal, diagonal]
+
+
+@pytest.mark.parametrize("n", [4, 5, 15, 16, 17, 64, 65, 255, 256, 257, 1_025])
+def test_covariance_equals_its_definition(rng, n):
+    rows = permutations(rng, n)
+    expected = [n * n * naive.distance_statistic(np.arange(n), row) for row in rows]
+    found = covariance.distance_covariances(rows, np.full(len(rows), n))
+    assert found == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "n", [10**6, covariance.MOST_PACKED, covariance.MOST_PACKED + 1]
+)
+def test_nothing_overflows(n):
+    rows = np.array([np.arange(n), np.arange(n)[::-1]], np.uint32)
+    sizes, radius = np.full(2, n), int((np.pi * n / 2) ** 0.5)
+    cells = 2 * radius * (radius + 1) + 1 + (n - 1) * (2 * radius + 1)
+    assert Disk().covered(rows, sizes).tolist() == [cells, cells]
+    variance = n**2 * (n**2 - 1) * (2 * n**2 + 7) / 45
+    found = covariance.distance_covariances(rows, sizes)
+    assert found == pytest.approx([variance, variance], rel=1e-9)
+
+
+@pytest.mark.parametrize(("n", "radius"), [(4, 2), (5, 7), (6, 3), (7, 1), (7, 3)])
+def test_exact_mean_equals_enumeration(n, radius):
+    counts = [naive.cover_count(p, radius) for p in itertools.permutations(range(n))]
+    assert mean_diamond_cover(n, radius) == pytest.approx(np.mean(counts))
