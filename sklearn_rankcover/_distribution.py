@@ -113,7 +113,7 @@ def null_distribution(
     >>> from sklearn_rankcover import null_distribution
     >>> null = null_distribution(50)
     >>> print(f"{null.ppf(0.05):.2f}")
-    1.09
+    1.14
     >>> print(f"{null.cdf(0.9):.0e}")
     1e-08
     """

@@ -145,7 +145,7 @@ def rankcover_test(
     >>> angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
     >>> result = rankcover_test(np.cos(angle), np.sin(angle))
     >>> result.pvalue < 1e-20, round(result.strength, 1)
-    (True, 0.6)
+    (True, 0.8)
     """
     x = as_one_column(x)
     options = read_options(method, metric, radius, random_state, x.shape[0])

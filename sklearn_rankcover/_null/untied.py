@@ -15,7 +15,7 @@ LEAST_ROWS = 4
 #: The cover has a table for every n up to here, and a fitted law beyond.
 MOST_TABULATED = 64
 #: The degree of the polynomial that is fitted to each moment of the cover.
-DEGREES = {"mean": 6, "deviation": 2, "skew": 1}
+DEGREES = {"mean": 6, "deviation": 2, "skew": 2}
 
 
 @cache
@@ -67,6 +67,25 @@ def cover_log_p(counts: Array, n: Array) -> Array:
         z = (mean - counts[~small] - 0.5) / deviation
         log_p[~small] = log_pearson_tail(z, -skew)
     return log_p
+
+
+@cache
+def surprise_moments() -> Array:
+    """Mean, standard deviation and skewness of the cover's minus log p, by n.
+
+    They are those of an exponential at every n without a table, and in the last column.
+    """
+    moments = np.tile([[1.0], [1.0], [2.0]], MOST_TABULATED + 2)
+    for n in range(LEAST_ROWS, MOST_TABULATED + 1):
+        radius = paper_radius(np.array(n))
+        # From the cover of a straight line, to the whole grid and its margin.
+        counts = np.arange(2 * radius**2 + n * (2 * radius + 1), (n + 2 * radius) ** 2)
+        log_p = cover_log_p(counts, np.full(len(counts), n))
+        chances = np.diff(np.exp(log_p), prepend=0)
+        mean = -chances @ log_p
+        deviation = np.sqrt(chances @ (log_p + mean) ** 2)
+        moments[:, n] = mean, deviation, -chances @ (log_p + mean) ** 3 / deviation**3
+    return moments
 
 
 def mean_covariance(n: Array) -> Array:

@@ -39,7 +39,7 @@ def fitted_log_p(z: Array, skew: Array) -> Array:
 def _reviewed_log_p(
     x: Features, columns: Array, y: Target, s: Standardised, log_fitted: Array
 ) -> Array:
-    """Replace the fitted tail by an exact one, or correct it for steps and rare cells."""
+    """Replace the fitted tail by an exact one, or mend it for steps and rare cells."""
     log_table, *others = np.empty((5, len(columns)))
     table = Review(log_table, np.empty(len(columns), bool), *others)
     review_tables(
@@ -55,7 +55,9 @@ def _reviewed_log_p(
         fitted_log_p(deflated_z[deep], s.skew[deep]), table.log_split[deep]
     )
     log_p[deep] = np.clip(cautious, log_p[deep], LOG_TRUSTED)
-    log_p = np.logaddexp(log_p, table.log_table)
+    # The fit gives a mid-p. The rest is the chance of this table and those that tie
+    # with it, which enumeration puts at up to 5 / n of p in a small sample.
+    log_p = np.logaddexp(log_p + np.log1p(5 / x.ranked.n_rows[columns]), table.log_table)
 
     exact = np.minimum(table.log_exact, log_p + _LOG_PRICE_OF_UNSEEN)
     log_p = np.where(np.isnan(exact), log_p, exact)

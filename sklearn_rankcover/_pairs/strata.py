@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._null.untied import MOST_TABULATED, surprise_moments
 from .._typing import Array
 from . import distance
 from .dispatch import better_part, cover_part, has_distance_part, log_pvalues
@@ -11,12 +12,12 @@ from .variables import Features, Options, Target
 
 
 class _Sum:
-    """A sum of independent standardised statistics, weighted by the root of the rows."""
+    """A sum of independent standardised statistics, weighted by root n."""
 
     def __init__(self, n_columns: int) -> None:
         self.total, self.variance, self.third = np.zeros((3, n_columns))
 
-    def add(self, columns: Array, z: Array, skew: Array | float, n_rows: Array) -> None:
+    def add(self, columns: Array, z: Array, skew: Array, n_rows: Array) -> None:
         self.total[columns] += z * n_rows**0.5
         self.variance[columns] += n_rows
         self.third[columns] += skew * n_rows**1.5
@@ -52,8 +53,12 @@ class Pool:
     def _add_cover(self, positions: Array, x: Features, y: Target) -> None:
         log_p = cover_part(x, y, self._options)
         has = ~np.isnan(log_p)
-        # Minus log p is at most exponential: mean 1, variance 1, skewness 2.
-        self._cover.add(positions[has], -log_p[has] - 1, 2.0, x.ranked.n_rows[has])
+        n_rows = x.ranked.n_rows[has]
+        # Minus log p is at most exponential, and much less so in a few rows.
+        tabulated = self._options.disk.is_default(n_rows) & (n_rows <= MOST_TABULATED)
+        tabulated &= ~(x.categorical[has] | y.categorical)
+        mean, deviation, skew = surprise_moments()[:, np.where(tabulated, n_rows, -1)]
+        self._cover.add(positions[has], (-log_p[has] - mean) / deviation, skew, n_rows)
 
     def _add_distance(self, positions: Array, x: Features, y: Target) -> None:
         part = distance.measure(x, has_distance_part(x, y, self._options), y)
