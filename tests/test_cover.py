@@ -53,7 +53,7 @@ def test_cover_on_each_side_of_the_switch_of_kernels(rng, past_switch):
     assert counts.tolist() == [naive.cover_count(rows[0], radius), diagonal, diagonal]
 
 
-@pytest.mark.parametrize("n", [4, 5, 15, 16, 17, 64, 65, 255, 256, 257, 1_025])
+@pytest.mark.parametrize("n", [4, 5, 15, 32, 33, 64, 65, 255, 256, 257, 1_025])
 def test_covariance_equals_its_definition(rng, n):
     rows = permutations(rng, n)
     expected = [n * n * naive.distance_statistic(np.arange(n), row) for row in rows]

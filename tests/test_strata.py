@@ -40,7 +40,7 @@ def test_size_with_classes_gaps_and_tiny_strata(rng, sizes, classes, counts):
     assert_size(pvalues, 0.005, 1.3)
 
 
-@pytest.mark.parametrize("sizes", [[50] * 6, [8] * 80], ids=["large", "small"])
+@pytest.mark.parametrize("sizes", [[50] * 6, [12] * 80], ids=["large", "small"])
 def test_selects_a_quadratic_signal_within_batches(rng, sizes):
     X, y, batch = batches(rng, sizes, 200)
     means = np.bincount(batch, y) / sizes

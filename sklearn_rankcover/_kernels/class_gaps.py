@@ -27,8 +27,8 @@ def sum_spaces(x: Ranked, columns: Array, y: Levels, seed: int) -> tuple[Array, 
     n_classes, of_row = len(y.bounds) - 1, y.of_row
     sums = np.zeros((len(columns), n_classes), np.int64)
     sizes = np.empty((len(columns), n_classes), np.int64)
-    caps, previous = np.empty((2, n_classes), np.int64)
-    shuffled, scratch = np.zeros((2, len(of_row)), np.uint32)
+    caps, previous = np.empty(n_classes, np.int64), np.empty(n_classes, np.int64)
+    shuffled, scratch = np.empty_like(of_row), np.zeros_like(of_row)
     for i, column in enumerate(columns):
         n, order, total = x.n_rows[column], x.order[column], sums[i]
         for label in range(n_classes):

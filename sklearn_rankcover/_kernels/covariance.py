@@ -1,14 +1,16 @@
-"""Distance covariance of ranks in O(n log n)."""
+"""Distance covariance of ranks."""
 
 import numpy as np
 
 from .._typing import Array
 from .compiler import inlined, kernel
-from .simd import NODE_BITS, NODE_LANES, add_after, aligned_zeros
+from .simd import LINE_LANES, NODE_BITS, NODE_LANES, add_after, add_lanes, aligned_zeros
 
 #: Up to here, a count and a sum of doubled ranks share one 64-bit word.
 MOST_PACKED = 2**20
 _COUNT_BITS = 21
+#: Up to here, a sum of distances fits in 16 bits and the quadratic loop is faster.
+MOST_BY_LANES = 256
 
 
 @inlined
@@ -74,25 +76,56 @@ def earlier_distances(
     return sums
 
 
-@kernel
-def distance_covariances(permutations: Array, sizes: Array) -> Array:
-    """n^4 times the squared distance covariance of ``(i, permutation[i])``.
+@inlined
+def _covariance(permutations: Array, row: int, n: int, earlier: Array) -> float:
+    """Summed as a float, which is exact for small n, because it overflows 64 bits."""
+    pairs, margins, from_end = 0.0, 0.0, n * (n - 1) // 2
+    for x in range(n):
+        y = np.int64(permutations[row, x])
+        from_x, from_y = from_end - x * (n - 1 - x), from_end - y * (n - 1 - y)
+        pairs += float(x) * float(2 * earlier[x] - from_y)
+        margins += float(from_x) * float(from_y)
+    total = (n - 1.0) * n * (n + 1.0) / 3
+    return 2.0 * n * (n * pairs - margins) + total * total
 
-    That is a whole number, exact for small n. It is summed as a float because it
-    overflows 64 bits.
-    """
+
+@kernel
+def covariances_by_tree(permutations: Array, sizes: Array) -> Array:
+    """In O(n log n)."""
     width = permutations.shape[1]
     tree, work = new_tree(width), np.empty((3, width), np.int64)
     covariances = np.empty(len(sizes))
     for row in range(len(sizes)):
         n, ranks = sizes[row], permutations[row]
         earlier = earlier_distances(ranks, ranks, n, n, tree, work)
-        pairs, margins, from_end = 0.0, 0.0, n * (n - 1) // 2
-        for x in range(n):
-            y = np.int64(ranks[x])
-            from_x, from_y = from_end - x * (n - 1 - x), from_end - y * (n - 1 - y)
-            pairs += float(x) * float(2 * earlier[x] - from_y)
-            margins += float(from_x) * float(from_y)
-        total = (n - 1.0) * n * (n + 1.0) / 3
-        covariances[row] = 2.0 * n * (n * pairs - margins) + total * total
+        covariances[row] = _covariance(permutations, row, n, earlier)
     return covariances
+
+
+@kernel
+def covariances_by_lanes(permutations: Array, sizes: Array) -> Array:
+    """Keep every rank's distance to the points so far. O(n^2), in vectors of 32."""
+    width = permutations.shape[1]
+    totals = aligned_zeros(width + LINE_LANES, np.uint16)
+    distances = np.empty(2 * width + LINE_LANES, np.uint16)
+    for i in range(len(distances)):
+        distances[i] = abs(i - width)
+    earlier, covariances = np.empty(width, np.int64), np.empty(len(sizes))
+    for row in range(len(sizes)):
+        n = sizes[row]
+        for rank in range(n):
+            totals[rank] = 0
+        for x in range(n):
+            y = permutations[row, x]
+            earlier[x] = totals[y]
+            for start in range(0, n, LINE_LANES):
+                add_lanes(totals, start, distances, width - y + start)
+        covariances[row] = _covariance(permutations, row, n, earlier)
+    return covariances
+
+
+def distance_covariances(permutations: Array, sizes: Array) -> Array:
+    """n^4 times the squared distance covariance of ``(i, permutation[i])``."""
+    if permutations.shape[1] <= MOST_BY_LANES:
+        return covariances_by_lanes(permutations, sizes)
+    return covariances_by_tree(permutations, sizes)

@@ -88,7 +88,7 @@ def standardise(
     y_bounds, relabel = np.empty(most_levels + 2, np.int32), np.empty_like(y.bounds)
     y_weights, counts = np.empty(most_levels), np.zeros(most_levels, np.int64)
     tree, work = new_tree(most_levels), np.empty((3, width), np.int64)
-    levels, mid_ranks = np.empty((2, width), np.uint32)
+    levels, mid_ranks = np.empty(width, np.uint32), np.empty(width, np.uint32)
     q = np.empty(width + 1)
     x_sums = y_sums = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     n_y, y_rare, y_rich, overall, whole_y, untied_size = 0, 0, False, 0.0, False, 0

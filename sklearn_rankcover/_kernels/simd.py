@@ -79,6 +79,21 @@ def _add_after(typing: Any, tree: Any, start: Any, lane: Any, weight: Any) -> An
     return types.void(tree, types.int64, types.int64, types.int64), generate
 
 
+@intrinsic
+def _add_lanes(typing: Any, totals: Any, start: Any, terms: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        totals_at, terms_at = (
+            _vector_at(
+                context, builder, signature.args[i], args[i], args[i + 1], LINE_LANES
+            )
+            for i in (0, 2)
+        )
+        old, added = builder.load(totals_at, align=2), builder.load(terms_at, align=2)
+        builder.store(builder.add(old, added), totals_at, align=2)
+
+    return types.void(totals, types.int64, terms, types.int64), generate
+
+
 def _bit_count(instruction: str, *flags: Any) -> Any:
     def define(typing: Any, word: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -97,6 +112,10 @@ extend_lines: Callable[..., None] = _extend_lines
 #: ``add_after(tree, start, lane, weight)``:
 #: ``tree[start + lane + 1 : start + NODE_LANES] += weight``
 add_after: Callable[..., None] = _add_after
+
+#: ``add_lanes(totals, start, terms, offset)``, on 16-bit arrays:
+#: ``totals[start : start + LINE_LANES] += terms[offset : offset + LINE_LANES]``
+add_lanes: Callable[..., None] = _add_lanes
 
 count_ones = _bit_count("ctpop")
 leading_zeros = _bit_count("ctlz", ir.IntType(1)(0))

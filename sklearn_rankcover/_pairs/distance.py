@@ -57,7 +57,9 @@ def _reviewed_log_p(
     log_p[deep] = np.clip(cautious, log_p[deep], LOG_TRUSTED)
     # The fit gives a mid-p. The rest is the chance of this table and those that tie
     # with it, which enumeration puts at up to 5 / n of p in a small sample.
-    log_p = np.logaddexp(log_p + np.log1p(5 / x.ranked.n_rows[columns]), table.log_table)
+    log_p = np.logaddexp(
+        log_p + np.log1p(5 / x.ranked.n_rows[columns]), table.log_table
+    )
 
     exact = np.minimum(table.log_exact, log_p + _LOG_PRICE_OF_UNSEEN)
     log_p = np.where(np.isnan(exact), log_p, exact)
