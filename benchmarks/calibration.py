@@ -103,7 +103,7 @@ def _mixed_size(kind, target, n):
 
 
 def mixed():
-    """The hybrid's largest size over alpha at 0.05 / 0.01 / 0.001, of 60, 200 and 1,000 rows."""
+    """Size over alpha at 0.05 / 0.01 / 0.001: the largest of 60, 200 and 1,000 rows."""
 
     def worst(kind, target):
         sizes = [_mixed_size(kind, target, n) for n in (60, 200, 1_000)]
@@ -144,10 +144,10 @@ def _rare_words(rng, shape):
 def _rare_word_tail(target, y):
     rng, levels = np.random.default_rng(0), 10.0 ** -np.arange(2, 7)
     hits = np.zeros(len(levels))
-    for _ in range(100):
+    for _ in range(50):
         X = _rare_words(rng, (len(y), 200_000))
         hits += (rankcover_score(X, y, n_jobs=-1)[1][:, None] <= levels).sum(axis=0)
-    return target, *(f"{ratio:.2f}" for ratio in hits / 20_000_000 / levels)
+    return target, *(f"{ratio:.2f}" for ratio in hits / 10_000_000 / levels)
 
 
 def rare():
@@ -215,7 +215,7 @@ def _strata_size(n_batches, n_each, classes, counts):
 
 
 def strata():
-    """The hybrid's size over alpha at 0.05 / 0.01 / 0.001, in batches that shift X and y."""
+    """Size over alpha at 0.05 / 0.01 / 0.001, in batches that shift X and y."""
     kinds = list(itertools.product([False, True], repeat=2))
     print_table(
         ["Batches", "Continuous", "Counts", "Two classes", "Counts, two classes"],

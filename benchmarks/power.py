@@ -48,7 +48,7 @@ RIVALS = {
 
 @cached
 def _power(method, relationship, n, noise_scale, n_draws, distributions):
-    """The mean over the noises. A rival's cut-off comes from shuffles of the same data."""
+    """The mean over the noises. A rival's cut-off is from shuffles of the same data."""
     rng, options = np.random.default_rng(0), dict(distributions)
     draw = partial(make_relationship, relationship, n * n_draws, random_state=rng)
     pairs = [draw(noise=noise_scale * noise, **options) for noise in NOISES]

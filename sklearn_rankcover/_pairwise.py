@@ -37,9 +37,9 @@ def _check_memory(n_rows: int, n_columns: int) -> None:
     needed, limit = 16 * n_columns**2 + 8 * n_rows * n_columns, _memory_limit()
     if needed > limit:
         raise MemoryError(
-            f"All pairs of {n_columns:,} columns need {needed / 1e9:,.1f} GB of memory, "
-            f"and there are {limit / 1e9:,.1f} GB. Pass fewer columns, or call "
-            "rankcover_score against one column at a time."
+            f"All pairs of {n_columns:,} columns need {needed / 1e9:,.1f} GB of "
+            f"memory, and there are {limit / 1e9:,.1f} GB. Pass fewer columns, or "
+            "call rankcover_score against one column at a time."
         )
 
 

@@ -23,8 +23,8 @@ def _check_combination(outputs: list[Column], options: Options) -> None:
             "method='auc'" if options.disk.curve else f"radius={options.disk.radius:g}"
         )
         raise ValueError(
-            f"{option} needs an ordered target, but y holds classes, whose sizes set the "
-            "radius. If y has an order, pass target_type='continuous'."
+            f"{option} needs an ordered target, but y holds classes, whose sizes set "
+            "the radius. If y has an order, pass target_type='continuous'."
         )
 
 
@@ -49,7 +49,7 @@ class Problem:
         self.most_rows = max(sizes, default=n_rows)
 
     def test(self, block: Block) -> tuple[Array, Array, Array]:
-        """The positions of a block's columns, their log p-values and their rows used."""
+        """The positions of a block's columns, their log p and their rows used."""
         n_columns, n_outputs = len(block.positions), len(self.target_types)
         pools = [
             Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)

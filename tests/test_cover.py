@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sklearn_rankcover._disk import Disk, paper_radius
-from sklearn_rankcover._kernels import cover, covariance
+from sklearn_rankcover._kernels import covariance, cover
 from sklearn_rankcover._null.exact import mean_diamond_cover
 
 from . import naive

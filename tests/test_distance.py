@@ -83,6 +83,22 @@ def test_two_by_two_is_hypergeometric(n, size, k):
     )
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_larger_counts_rank_the_tables_that_tie(sign):
+    n, k, sizes = 400, 150, np.array([380, 14, 6])
+    tables, chances = naive.two_group_tables(sizes, k)
+    levels = sign * np.arange(3)
+    X = [np.r_[np.repeat(levels, t), np.repeat(levels, sizes - t)] for t in tables]
+    excess = tables[:, 1:].sum(axis=1) * n - 20 * k
+    _, pvalues = rankcover_score(np.transpose(X), np.arange(n) < k)
+    for own, twos, pvalue in zip(excess, tables[:, 2], pvalues, strict=True):
+        as_far = (excess == own) & (np.sign(own) * (tables[:, 2] - twos) >= 0)
+        share = chances[as_far].sum() / chances[excess == own].sum()
+        beyond, tied = abs(excess) > abs(own), abs(excess) == abs(own)
+        expected = chances[beyond].sum() + share * chances[tied].sum()
+        assert pvalue == pytest.approx(expected, rel=1e-6, abs=0)
+
+
 @pytest.mark.parametrize("ordered", [False, True])
 def test_chain_is_close_to_enumeration(ordered):
     """It rounds S to a grid, so it lies between the tails of S a little either side."""

@@ -137,6 +137,7 @@ def test_dask_on_worker_processes(monkeypatch, capsys):
         for verbose in (0, 1):
             selector = RankCoverSelector(k=5, verbose=verbose).fit(lazy, Y)
             assert_array_equal(selector.scores_, expected.scores_)
-        assert isinstance(kept := selector.transform(lazy), da.Array)
+        kept = selector.transform(lazy)
+        assert isinstance(kept, da.Array)
         assert_array_equal(kept.compute(), expected.transform(X))
     assert "80/80" in capsys.readouterr().err

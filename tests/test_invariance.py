@@ -42,7 +42,7 @@ def test_dtype_order_and_increasing_transforms(problem, method):
         (X.astype(object) + 2**70).tolist(),
         1 + X * np.finfo(np.longdouble).eps,
         np.exp(X / 9) - 40,
-        np.where(X == 0, -np.inf, np.where(X == X.max(0), np.inf, X)),
+        np.where(X == 0, -np.inf, np.where(X.max(0) == X, np.inf, X)),
     ):
         assert_array_equal(scores(same, y, method=method), expected)
 

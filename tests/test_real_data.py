@@ -37,7 +37,7 @@ def cover_quantile_agreement(paper_folder):
 
 
 def hybrid_quantile_agreement(paper_folder):
-    """The share of the quantiles at which our probability is within 10% of the level."""
+    """The share of the quantiles where our probability is within 10% of the level."""
     table = pd.read_csv(paper_folder / "hybrid_quantiles.csv", index_col="n").iloc[
         :, :4
     ]

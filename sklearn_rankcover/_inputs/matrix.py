@@ -41,8 +41,8 @@ def as_matrix(X: Any) -> Any:
         X = as_array(X, "X")
     if len(X.shape) != 2:
         raise ValueError(
-            f"X must have two dimensions, but its shape is {X.shape}. Reshape your data "
-            "to one row a sample and one column a feature, as with X.reshape(-1, 1)."
+            f"X must have two dimensions, but its shape is {X.shape}. Reshape your "
+            "data to one row a sample and one column a feature."
         )
     if not is_frame(X) and X.dtype.kind == "c":
         raise refuse_complex("X")
@@ -60,7 +60,7 @@ def check_size(shape: tuple[int, int]) -> None:
         )
     if n_rows < LEAST_ROWS:
         raise ValueError(
-            f"Too few rows: X has {n_rows} sample(s), and at least {LEAST_ROWS} are needed."
+            f"Too few rows: X has {n_rows} sample(s), and {LEAST_ROWS} are needed."
         )
     if n_rows > MOST_ROWS:
         raise ValueError(

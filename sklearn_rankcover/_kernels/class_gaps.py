@@ -1,7 +1,7 @@
 """A class's cover of a line: the gaps between its rows, each capped, and their null.
 
 The k rows of a class leave n - k others in k + 1 spaces. The statistic is the number
-of others in the k - 1 inner spaces, counting at most ``space_cap(n, k)`` in each.
+of others in the k - 1 inner spaces, counting at most a cap in each.
 """
 
 import math
@@ -16,45 +16,52 @@ from .ties import break_ties
 
 
 @inlined
-def space_cap(n: int, k: int) -> int:
-    """A gap counts up to about pi * n / k ranks, so it holds one row fewer."""
-    return int(math.pi * n / max(k, 1) + 0.5) - 1
+def _space_cap(n: int, k: int, n_mean_gaps: float) -> int:
+    """A gap of some ranks holds one row fewer."""
+    return int(n_mean_gaps * n / max(k, 1) + 0.5) - 1
 
 
 @kernel
-def sum_spaces(x: Ranked, columns: Array, y: Levels, seed: int) -> tuple[Array, Array]:
-    """The statistic and the size of each class, in the rows that each column has."""
+def sum_spaces(
+    x: Ranked, columns: Array, y: Levels, seed: int
+) -> tuple[Array, Array, Array]:
+    """The statistics, caps and sizes of the classes, in the rows that each column has.
+
+    The last axis of the first two is for a broad cap and a narrow one.
+    """
     n_classes, of_row = len(y.bounds) - 1, y.of_row
-    sums = np.zeros((len(columns), n_classes), np.int64)
-    sizes = np.empty((len(columns), n_classes), np.int64)
-    caps, previous = np.empty(n_classes, np.int64), np.empty(n_classes, np.int64)
+    sums = np.empty((len(columns), n_classes, 2), np.int64)
+    caps, sizes = np.empty_like(sums), np.empty((len(columns), n_classes), np.int64)
+    previous = np.empty(n_classes, np.int64)
     shuffled, scratch = np.empty_like(of_row), np.zeros_like(of_row)
     for i, column in enumerate(columns):
-        n, order, total = x.n_rows[column], x.order[column], sums[i]
+        n, order, total, cap = x.n_rows[column], x.order[column], sums[i], caps[i]
         for label in range(n_classes):
             sizes[i, label] = y.bounds[label + 1] - y.bounds[label]
         for row in order[n:]:
             sizes[i, of_row[row]] -= 1
         for label in range(n_classes):
-            caps[label] = space_cap(n, sizes[i, label])
+            broad = cap[label, 0] = _space_cap(n, sizes[i, label], math.pi)
+            narrow = cap[label, 1] = _space_cap(n, sizes[i, label], 1.0)
             # The first row of the class adds one whole cap, which this takes back.
-            previous[label], total[label] = -1 - caps[label], -caps[label]
-        if x.n_levels[column] < n:
-            break_ties(
-                order, x.bounds[column], x.n_levels[column], seed, shuffled, scratch
-            )
+            previous[label] = -1 - broad
+            total[label, 0], total[label, 1] = -broad, -narrow
+        n_levels = x.n_levels[column]
+        if n_levels < n:
+            break_ties(order, x.bounds[column], n_levels, seed, shuffled, scratch)
             order = shuffled
         for rank in range(n):
             label = of_row[order[rank]]
-            total[label] += min(rank - previous[label] - 1, caps[label])
-            previous[label] = rank
-    return sums, sizes
+            space, previous[label] = rank - previous[label] - 1, rank
+            total[label, 0] += min(space, cap[label, 0])
+            total[label, 1] += min(space, cap[label, 1])
+    return sums, caps, sizes
 
 
 @kernel
-def count_placements(n: int, k: int) -> Array:
+def count_placements(n: int, k: int, cap: int) -> Array:
     """How many placements of the class give each value of the statistic."""
-    n_others, cap = n - k, space_cap(n, k)
+    n_others = n - k
     counts = np.zeros(n_others + 1)
     # The ways to share out t others among the spaces that stay below the cap.
     ways, running = np.zeros(n_others + 1), np.zeros(n_others + 2)
@@ -106,8 +113,8 @@ def _cumulants(
 
 
 @inlined
-def _saddlepoint_z(n: int, k: int, statistic: int) -> float:
-    cap, n_others = space_cap(n, k), n - k
+def _saddlepoint_z(n: int, k: int, cap: int, statistic: int) -> float:
+    n_others = n - k
     if statistic >= min(n_others, (k - 1) * cap):
         return np.inf
     counted, rest = statistic + 0.5, n_others - statistic - 0.5
@@ -140,7 +147,7 @@ def _saddlepoint_z(n: int, k: int, statistic: int) -> float:
 
 
 @kernel
-def saddlepoint_z(n: Array, k: Array, statistics: Array) -> Array:
+def saddlepoint_z(n: Array, k: Array, caps: Array, statistics: Array) -> Array:
     """The normal quantile of P(at most ``statistics``).
 
     The spaces are independent geometric numbers, given their sum. This is the double
@@ -148,5 +155,5 @@ def saddlepoint_z(n: Array, k: Array, statistics: Array) -> Array:
     """
     z = np.empty(len(n))
     for i in range(len(n)):
-        z[i] = _saddlepoint_z(n[i], k[i], statistics[i])
+        z[i] = _saddlepoint_z(n[i], k[i], caps[i], statistics[i])
     return z

@@ -1,8 +1,7 @@
 """A closer look at the contingency table of two variables with few values.
 
 Three moments can't describe a statistic that takes few values, or whose tail is a
-Poisson count in a cell that expects almost none. A table is a list of its occupied
-cells, by x: the rows of ``cells`` are the level of x, the level of y, and the count.
+Poisson count in a cell that expects almost none.
 """
 
 import math
@@ -11,16 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .cells import (
+    FEW_ROWS,
+    best_split,
+    coarsen,
+    count_beyond_cut,
+    deflation,
+    list_cells,
+    merge_cells,
+)
 from .compiler import inlined, kernel
 from .levels import Levels, drop_gaps, gather_outside_mode
 from .ranks import Ranked, largest_level
-from .two_groups import log_chain_tail
+from .two_groups import log_chain_tail, log_two_by_two_tail
 
-#: Up to this many rows, any two variables have few values.
-FEW_ROWS = 30
 #: The fitted tail holds down to here, but for the size of its steps.
 LOG_TRUSTED = math.log(0.01)
-_MOST_CUTS = 16
+# The fit is poor at any level where S moves in large steps: where a count's variance
+# is about this or less. Exact tests then reach up to p = 0.3.
+_MOST_STEPPED_VARIANCE, _LOG_STEPPED = 40, math.log(0.3)
 
 
 class Review(NamedTuple):
@@ -38,47 +46,6 @@ class Review(NamedTuple):
     log_exact: Array
     #: Exact for the best split of either variable, with a Bonferroni factor.
     log_split: Array
-
-
-@inlined
-def _list_cells(
-    bounds: Array, n_x: int, mode: int, levels: Array, y_bounds: Array, cells: Array
-) -> int:
-    """A cell for each row outside the mode, and the mode's cells by subtraction."""
-    n_y, n_cells, i = len(y_bounds) - 1, 0, 0
-    for level in range(n_x):
-        if level == mode:
-            for other in range(n_y):
-                cells[0, n_cells], cells[1, n_cells] = mode, other
-                cells[2, n_cells] = y_bounds[other + 1] - y_bounds[other]
-                n_cells += 1
-            continue
-        for _ in range(bounds[level + 1] - bounds[level]):
-            cells[0, n_cells], cells[1, n_cells], cells[2, n_cells] = (
-                level,
-                levels[i],
-                1,
-            )
-            n_cells, i = n_cells + 1, i + 1
-    for j in range(i):
-        cells[2, bounds[mode] + levels[j]] -= 1
-    return n_cells
-
-
-@kernel
-def _merge_cells(cells: Array, n_cells: int, last_seen: Array) -> int:
-    """Add up repeated cells and drop empty ones. ``last_seen`` may hold anything."""
-    n_kept = 0
-    for i in range(n_cells):
-        level, other, count = cells[0, i], cells[1, i], cells[2, i]
-        j = last_seen[other]
-        if j < n_kept and cells[0, j] == level and cells[1, j] == other:
-            cells[2, j] += count
-        elif count:
-            cells[0, n_kept], cells[1, n_kept], cells[2, n_kept] = level, other, count
-            last_seen[other] = n_kept
-            n_kept += 1
-    return n_kept
 
 
 @inlined
@@ -106,51 +73,6 @@ def _log_mirror_images(bounds: Array, categorical: bool) -> float:
 
 
 @inlined
-def _trace_share(bounds: Array, cut: int) -> float:
-    gap = float(bounds[cut + 1] - bounds[cut - 1])
-    return gap * bounds[cut] * (bounds[-1] - bounds[cut])
-
-
-@kernel
-def _coarsen(
-    bounds: Array, categorical: bool, bins: Array, coarse: Array, weights: Array
-) -> int:
-    """Merge ordered levels into bins, keeping the cuts that weigh most in S."""
-    n_levels, n = len(bounds) - 1, float(bounds[-1])
-    if categorical:
-        for level in range(n_levels):
-            bins[level], coarse[level + 1] = level, bounds[level + 1]
-            weights[level] = 1 / (bounds[level + 1] - bounds[level])
-        return n_levels
-    total = 0.0
-    for cut in range(1, n_levels):
-        total += _trace_share(bounds, cut)
-    n_cuts, bins[0], pending, passed, n_marks = 0, 0, 0.0, 0.0, 0
-    for cut in range(1, n_levels):
-        pending += _trace_share(bounds, cut)
-        mark = int((passed + pending) / total * _MOST_CUTS + 0.5)
-        if mark > n_marks or n <= FEW_ROWS:
-            weights[n_cuts] = pending / (bounds[cut] * (n - bounds[cut]))
-            n_cuts, n_marks, passed, pending = n_cuts + 1, mark, passed + pending, 0.0
-            coarse[n_cuts] = bounds[cut]
-        bins[cut] = n_cuts
-    coarse[n_cuts + 1], weights[n_cuts] = bounds[-1], 0.0
-    return n_cuts + 1
-
-
-@inlined
-def _deflation(cells: Array, n_cells: int, margins: Array, n: int) -> float:
-    likelihood, pearson = 0.0, -float(n)
-    for i in range(n_cells):
-        level, other, count = cells[0, i], cells[1, i], cells[2, i]
-        size = float(margins[0, level + 1] - margins[0, level])
-        ratio = count * (n / (size * (margins[1, other + 1] - margins[1, other])))
-        likelihood += 2 * count * math.log(ratio)
-        pearson += count * ratio
-    return min(1.0, likelihood / pearson) if pearson > 1e-6 else 1.0
-
-
-@inlined
 def _mean_shared_size(bounds: Array) -> float:
     """The mean size of the levels with more than one row."""
     n_single = 0
@@ -160,44 +82,48 @@ def _mean_shared_size(bounds: Array) -> float:
 
 
 @inlined
-def _outside_mode(bounds: Array, n_levels: int) -> float:
-    mode = largest_level(bounds, n_levels)
-    return float(bounds[n_levels] - (bounds[mode + 1] - bounds[mode]))
+def _outside_mode(bounds: Array) -> float:
+    mode = largest_level(bounds, len(bounds) - 1)
+    return float(bounds[-1] - (bounds[mode + 1] - bounds[mode]))
 
 
 @kernel
-def _best_split(
-    cells: Array, side: int, own: Array, other: Array, categorical: bool, counts: Array
-) -> int:
-    """Split one variable in two where the table departs most from independence.
+def _describe(
+    cells: Array,
+    bounds: tuple[Array, Array],
+    kinds: tuple[bool, bool],
+    log_factorial: Array,
+) -> tuple[float, bool, float]:
+    """The ``log_table``, ``perfect`` and ``half_step`` of a ``Review``."""
+    n, n_x, n_y = bounds[0][-1], len(bounds[0]) - 1, len(bounds[1]) - 1
+    perfect = cells.shape[1] == n_x == n_y
+    perfect = perfect and (kinds[0] or kinds[1] or _is_monotone(cells[1]))
+    log_table, log_images, half_step = -log_factorial[n], 0.0, 0.0
+    for count in cells[2]:
+        log_table -= log_factorial[count]
+    for side in range(2):
+        own = bounds[side]
+        for level in range(len(own) - 1):
+            log_table += log_factorial[own[level + 1] - own[level]]
+        if perfect or len(bounds[1 - side]) == n + 1:
+            log_images = max(log_images, _log_mirror_images(own, kinds[side]))
+    if kinds[0] and kinds[1]:
+        sizes = _mean_shared_size(bounds[0]) * _mean_shared_size(bounds[1])
+        half_step = (n - 1) / (sizes * (n_x - 1) * (n_y - 1))
+    return min(0.0, log_table + log_images), perfect, half_step
 
-    A split is a category against the rest, or a cut beside the mode. One part's rows
-    in each level of the other variable go to ``counts``. Returns the number of splits.
-    """
-    n_levels, n, mode = len(own) - 1, own[-1], largest_level(own, len(own) - 1)
-    first, last = (0, n_levels - 1) if categorical else (mode - 1, mode + 1)
-    pearson = np.zeros(n_levels)
-    for i in range(cells.shape[1]):
-        level, j = cells[side, i], cells[1 - side, i]
-        size = float(own[level + 1] - own[level])
-        pearson[level] += cells[2, i] ** 2.0 / (size * (other[j + 1] - other[j]))
-    n_splits, best, most = 0, 0, -1.0
-    for split in range(first, last + 1):
-        if 0 <= split < n_levels and (categorical or split != mode):
-            low = split if categorical or split > mode else 0
-            high = split if categorical or split < mode else n_levels - 1
-            excess = -(own[high + 1] - own[low]) / n
-            for level in range(low, high + 1):
-                excess += pearson[level]
-            n_splits += 1
-            if excess > most + 1e-12:
-                best, most = split, excess
-    counts[:] = 0
-    for i in range(cells.shape[1]):
-        level = cells[side, i]
-        if level == best or (not categorical and (level - best) * (best - mode) > 0):
-            counts[cells[1 - side, i]] += cells[2, i]
-    return n_splits
+
+@inlined
+def _needs_exact_test(
+    margins: tuple[Array, Array], log_p: float, deflated: float
+) -> bool:
+    """Whether the fit is in doubt, for a table of merged levels."""
+    n_x, n_y = len(margins[0]) - 1, len(margins[1]) - 1
+    if max(n_x, n_y) == 2 or (log_p < LOG_TRUSTED and (deflated - 1) * log_p > 0.5):
+        return True
+    variance = _outside_mode(margins[0]) * _outside_mode(margins[1]) / margins[0][-1]
+    reach = _LOG_STEPPED if max(n_x, n_y) <= FEW_ROWS else LOG_TRUSTED
+    return min(n_x, n_y) == 2 and variance < _MOST_STEPPED_VARIANCE and log_p < reach
 
 
 @kernel
@@ -216,7 +142,7 @@ def review_tables(
     levels, last_seen = np.empty(width, np.uint32), np.zeros(most_levels, np.int64)
     cells = np.empty((3, width + most_levels), np.int64)
     shape = (2, max(width, most_levels) + 2)
-    bins, margins = np.empty(shape, np.int64), np.zeros(shape, np.int32)
+    bins, coarse = np.empty(shape, np.int64), np.zeros(shape, np.int32)
     weights, counts = np.empty(shape), np.empty(shape[1], np.int64)
     for i, column in enumerate(columns):
         n, n_x = x.n_rows[column], x.n_levels[column]
@@ -224,55 +150,51 @@ def review_tables(
         bounds = x.bounds[column, : n_x + 1], all_bounds[: n_y + 1]
         kinds = categorical[column], y.categorical
         mode, _ = gather_outside_mode(x, column, y, relabel, levels)
-        n_cells = _list_cells(bounds[0], n_x, mode, levels, bounds[1], cells)
-        n_cells = _merge_cells(cells, n_cells, last_seen)
+        n_cells = list_cells(bounds[0], n_x, mode, levels, bounds[1], cells)
+        n_cells = merge_cells(cells, n_cells, last_seen)
+        table = cells[:, :n_cells]
+        described = _describe(table, bounds, kinds, log_factorial)
+        out.log_table[i], out.perfect[i], out.half_step[i] = described
+        out.log_exact[i] = out.log_split[i] = np.nan
 
-        log_table, log_images = -log_factorial[n], 0.0
-        for j in range(n_cells):
-            log_table -= log_factorial[cells[2, j]]
-        out.perfect[i] = n_cells == n_x == n_y and (
-            kinds[0] or kinds[1] or _is_monotone(cells[1, :n_cells])
-        )
-        for side in range(2):
-            own = bounds[side]
-            for level in range(len(own) - 1):
-                log_table += log_factorial[own[level + 1] - own[level]]
-            if out.perfect[i] or len(bounds[1 - side]) == n + 1:
-                log_images = max(log_images, _log_mirror_images(own, kinds[side]))
-        out.log_table[i] = min(0.0, log_table + log_images)
-        out.half_step[i] = 0
-        if kinds[0] and kinds[1]:
-            sizes = _mean_shared_size(bounds[0]) * _mean_shared_size(bounds[1])
-            out.half_step[i] = (n - 1) / (sizes * (n_x - 1) * (n_y - 1))
-
-        n_bins = (
-            _coarsen(bounds[0], kinds[0], bins[0], margins[0], weights[0]),
-            _coarsen(bounds[1], kinds[1], bins[1], margins[1], weights[1]),
-        )
+        x_bins = coarsen(bounds[0], kinds[0], bins[0], coarse[0], weights[0])
+        y_bins = coarsen(bounds[1], kinds[1], bins[1], coarse[1], weights[1])
+        margins = coarse[0, : x_bins + 1], coarse[1, : y_bins + 1]
+        if max(x_bins, y_bins) == 2 and min(n_x, n_y) == 2:
+            side = 1 if n_y > 2 else 0
+            size, c, n_far, c_far = count_beyond_cut(
+                table, side, bounds[side], coarse[side, 1]
+            )
+            k = coarse[1 - side, 1]
+            out.log_exact[i] = log_two_by_two_tail(
+                n, size, k, c, n_far, c_far, log_factorial
+            )
         for j in range(n_cells):
             cells[0, j], cells[1, j] = bins[0, cells[0, j]], bins[1, cells[1, j]]
-        n_cells = _merge_cells(cells, n_cells, last_seen)
-        out.deflation[i] = _deflation(cells, n_cells, margins, n)
-
-        log_p, two_groups = log_fitted[i], min(n_bins) == 2
-        inflated = log_p < LOG_TRUSTED and (out.deflation[i] - 1) * log_p > 0.5
-        # About the variance of a count: where it is small, S moves in large steps.
-        spread = _outside_mode(margins[0], n_bins[0]) / n
-        stepped = spread * _outside_mode(margins[1], n_bins[1]) < 40
-        stepped &= log_p < (-1.2 if max(n_bins) <= FEW_ROWS else LOG_TRUSTED)
-        out.log_exact[i] = out.log_split[i] = np.nan
-        if not (inflated or max(n_bins) == 2 or (two_groups and stepped)):
+        n_cells = merge_cells(cells, n_cells, last_seen)
+        out.deflation[i] = deflation(cells, n_cells, coarse, n)
+        if out.log_exact[i] <= 0 or not _needs_exact_test(
+            margins, log_fitted[i], out.deflation[i]
+        ):
             continue
+
+        two_groups = min(x_bins, y_bins) == 2
         for side in range(2):
-            if two_groups and side != (n_bins[0] > 2):
+            if two_groups and side != (x_bins > 2):
                 continue
-            own, other = margins[side, : n_bins[side] + 1], 1 - side
-            chain, group = margins[other, : n_bins[other] + 1], counts[: n_bins[other]]
-            n_splits = _best_split(
+            other = 1 - side
+            own, chain = margins[side], margins[other]
+            group = counts[: len(chain) - 1]
+            n_splits = best_split(
                 cells[:, :n_cells], side, own, chain, kinds[side], group
             )
             log_tail = log_chain_tail(
-                chain, group, weights[other], not kinds[other], log_p, log_factorial
+                chain,
+                group,
+                weights[other],
+                not kinds[other],
+                log_fitted[i],
+                log_factorial,
             )
             if two_groups:
                 out.log_exact[i] = log_tail

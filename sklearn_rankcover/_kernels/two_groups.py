@@ -33,28 +33,54 @@ def _step_ratio(n: int, size: int, k: int, c: int, step: int) -> float:
 
 
 @kernel
-def log_two_by_two_tail(
-    n: int, size: int, k: int, c: int, log_factorial: Array
+def _log_one_tail(
+    n: int, size: int, k: int, c: int, step: int, log_factorial: Array
 ) -> float:
-    """Log P(the overlap of two sets is at least as far from its mean as ``c``)."""
-    distance = abs(c * n - size * k)
-    if distance == 0:
-        return 0.0
+    """Log P(c or beyond, in the direction of ``step``)."""
+    if not max(0, size + k - n) <= c <= min(size, k):
+        return -np.inf
+    log_first = _log_hypergeometric(n, size, k, c, log_factorial)
+    term, terms = 1.0, 0.0
+    while 1e-10 * terms < term < 1e200:
+        terms += term
+        term *= _step_ratio(n, size, k, c, step)
+        c += step
+    # Terms that grow so large began far on the other side of the mean.
+    return 0.0 if term > terms else min(0.0, log_first + math.log(terms))
+
+
+@kernel
+def _log_two_tails(
+    n: int, size: int, k: int, distance: int, log_factorial: Array
+) -> float:
+    """Log P(the overlap of two sets is at least ``distance / n`` from its mean)."""
     total = -np.inf
-    for step in (-1, 1):
+    for step in range(-1, 2, 2):
         c = -step * (-(step * size * k + distance) // n)
-        if max(0, size + k - n) <= c <= min(size, k):
-            first, term, terms = (
-                _log_hypergeometric(n, size, k, c, log_factorial),
-                1.0,
-                0.0,
-            )
-            while term > 1e-10 * terms:
-                terms += term
-                term *= _step_ratio(n, size, k, c, step)
-                c += step
-            total = np.logaddexp(total, first + math.log(terms))
+        total = np.logaddexp(total, _log_one_tail(n, size, k, c, step, log_factorial))
     return min(total, 0.0)
+
+
+@kernel
+def log_two_by_two_tail(
+    n: int, size: int, k: int, c: int, n_far: int, c_far: int, log_factorial: Array
+) -> float:
+    """Log P(a group of k is at least as far from its mean as with c in a level).
+
+    Of the level's rows ``n_far`` have the more extreme values, ``c_far`` of them in
+    the group. These rank the tables that have the same c, which makes the test less
+    cautious and leaves it exact.
+    """
+    excess = c * n - size * k
+    if excess == 0:
+        return 0.0
+    at_least = _log_two_tails(n, size, k, abs(excess), log_factorial)
+    if n_far == 0:
+        return at_least
+    beyond = _log_two_tails(n, size, k, abs(excess) + 1, log_factorial)
+    log_share = _log_one_tail(size, n_far, c, c_far, np.sign(excess), log_factorial)
+    tied = at_least + math.log(-math.expm1(beyond - at_least))
+    return np.logaddexp(beyond, tied + log_share)
 
 
 @inlined
@@ -83,11 +109,11 @@ def log_chain_tail(
     they reach the observed S. The result is NaN where that would take too long.
     """
     n_levels, n, k = len(counts), bounds[-1], 0
-    if n_levels == 2:
-        k = counts[0] + counts[1]
-        return log_two_by_two_tail(n, bounds[1], k, counts[0], log_factorial)
     for c in counts:
         k += c
+    if n_levels == 2:
+        gap = abs(counts[0] * n - bounds[1] * k)
+        return _log_two_tails(n, bounds[1], k, gap, log_factorial) if gap else 0.0
     terms, observed, log_observed, before = np.empty(n_levels), 0.0, 0.0, 0
     for level, c in enumerate(counts):
         size = bounds[level + 1] - bounds[level]

@@ -22,14 +22,18 @@ def log_pvalues(x: Features, y: Target, options: Options) -> Array:
     columns = np.flatnonzero(x.coverable(options))
     if not len(columns):
         return out
-    sums, k = sum_spaces(x.ranked, columns, y.levels, options.seed)
-    n = np.broadcast_to(x.ranked.n_rows[columns, None], k.shape)
+    sums, caps, k = sum_spaces(x.ranked, columns, y.levels, options.seed)
+    n, k, _ = np.broadcast_arrays(
+        x.ranked.n_rows[columns, None, None], k[..., None], sums
+    )
     tested = (k > 1) & (k < n)
+    # A small class has wide gaps, and the broad cap alone blurs its tight clusters.
+    tested[..., 1] &= 3 * k[..., 1] <= n[..., 1]
     log_p = np.zeros(k.shape)
-    log_p[tested] = class_cover_log_p(sums[tested], n[tested], k[tested])
-    n_tests = tested.sum(axis=1)
+    log_p[tested] = class_cover_log_p(sums[tested], n[tested], k[tested], caps[tested])
+    n_tests = tested.sum(axis=(1, 2))
     some = n_tests > 0
-    out[columns[some]] = _sidak(log_p[some].min(axis=1), n_tests[some])
+    out[columns[some]] = _sidak(log_p[some].min(axis=(1, 2)), n_tests[some])
     return out
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._kernels.cells import FEW_ROWS
 from .._kernels.distance import Standardised, standardise
-from .._kernels.tables import FEW_ROWS, LOG_TRUSTED, Review, review_tables
+from .._kernels.tables import LOG_TRUSTED, Review, review_tables
 from .._null.pearson import log_pearson_tail
 from .._typing import Array
 from .variables import Features, Target
@@ -76,8 +77,8 @@ def measure(x: Features, wanted: Array, y: Target) -> Distance:
     varies = ~np.isnan(s.z)
     columns, s = columns[varies], Standardised(*(field[varies] for field in s))
     log_fitted = fitted_log_p(s.z, s.skew)
-    # With one rare row S is bounded and flat, and the fit is up to 1.4 times too low.
-    log_p = log_fitted + np.log1p(0.4 / s.n_rare)
+    # With a rare row or two S is bounded and flat, and the fit is up to 1.4 times low.
+    log_p = log_fitted + np.log1p(0.6 / s.n_rare)
 
     x_rich = x.ranked.rich[columns] & ~x.categorical[columns]
     y_rich = s.target_rich & (not y.categorical)

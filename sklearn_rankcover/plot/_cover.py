@@ -101,8 +101,8 @@ def plot_cover(
     (block,) = Table(table, "from_dtype").blocks(1)
     if not (permutations := paired_ranks(block, problem)):
         raise ValueError(
-            "x and y must each be one variable with an order, and x must vary in 4 rows "
-            "or more. For categories, use plot_top_features."
+            "x and y must each be one variable with an order, and x must vary in 4 "
+            "rows or more. For categories, use plot_top_features."
         )
     if ax is None:
         ax = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")[1]

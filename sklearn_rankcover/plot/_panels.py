@@ -48,11 +48,11 @@ def format_pvalue(score: float) -> str:
 
 def marker_size(n_points: int) -> float:
     """Smaller points where there are more."""
-    return float(np.clip(2_000 / max(n_points, 1), 2, 14))
+    return float(np.clip(3_000 / max(n_points, 1), 2, 14))
 
 
 def _place(data: Any, axis: Axis, categorical: bool, rng: np.random.Generator) -> Array:
-    """Coordinates for a variable. Categories are labelled, and spread to show."""
+    """Coordinates for a variable. A few values or categories are spread into bands."""
     values, kind = frames.read_column(
         data, Reading("The data", categorical=categorical)
     )
@@ -61,12 +61,14 @@ def _place(data: Any, axis: Axis, categorical: bool, rng: np.random.Generator) -
         axis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
         axis.set_major_formatter(ConciseDateFormatter(locator))
         return date2num(raw)
-    if not categorical and kind == "number":
-        return values
     levels, first = np.unique(values, return_index=True)
+    if not categorical and kind == "number" and len(levels) > _MOST_TICKS:
+        return values
     first = first[~np.isnan(levels)]
     ticks = np.arange(0, len(first), max(1, math.ceil(len(first) / _MOST_TICKS)))
-    labels = [shorten(label) for label in raw[first[ticks]]]
+    labels = [
+        shorten(f"{v:.4g}" if isinstance(v, float) else v) for v in raw[first[ticks]]
+    ]
     slanted = isinstance(axis, XAxis) and sum(map(len, labels)) > 24
     style: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}

@@ -91,7 +91,7 @@ def plot_scores(
     order, names = best_first(selector), feature_names(selector)
     scores, n_named = selector.scores_[order], min(n_names, len(order))
     n_lines = n_named + _ROWS_A_DECADE * math.log10(len(order) / n_named)
-    ax = one_panel(ax, (6.4, 1.4 + 0.19 * n_lines))
+    ax = one_panel(ax, (6.4, 1.6 + 0.19 * n_lines))
     colours = [PICKED if rank < n_kept else OTHER for rank in range(n_named)]
     ax.barh(range(n_named), scores[:n_named], color=colours)
     ticks: dict[float, str] = {i: shorten(names[order[i]]) for i in range(n_named)}
@@ -104,9 +104,16 @@ def plot_scores(
     label = f"{_CUTOFF_NAMES[correction]} ≤ {alpha:g}"
     line = ax.axvline(cutoff, color=LINE, linestyle="--", label=label)
     kept = Patch(color=PICKED, label=f"{n_kept:,} of {len(order):,} selected")
-    ax.legend(handles=[kept, line], loc="lower right")
+    ax.legend(
+        handles=[kept, line],
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=2,
+        frameon=False,
+    )
     ax.set_xlabel("score (-log10 p)")
-    _compress_large_scores(ax.set_xscale, ax.xaxis, scores[0])
+    if scores[0] > 10 * scores[n_named - 1]:
+        _compress_large_scores(ax.set_xscale, ax.xaxis, scores[0])
     ax.set_xlim(0, 1.1 * max(scores[0], cutoff, 1))
     return ax
 
