@@ -61,11 +61,12 @@ def untied():
 
 
 @cached
-def _deep_error(y, method, depth, n_particles=2_000):
+def _deep_error(y, method, depth, x=None, n_particles=2_000):
     """The extremes of log10(true / stated) for p from 0.01 down to 10 ** -depth."""
 
     def score(permutations):
-        return scores(permutations.T, y, method=method, n_jobs=-1)
+        X = permutations.T if x is None else x[permutations.T]
+        return scores(X, y, method=method, n_jobs=-1)
 
     draws, rng = random_permutations(n_particles, len(y), 1), np.random.RandomState(1)
     tail = split_tail(score, draws, floor=10.0**-depth / 4, n_swaps=100, rng=rng)
@@ -93,6 +94,22 @@ def deep():
             (k, *(_deep_error(np.repeat(range(len(k)), k), m, 8) for m in METHODS))
             for k in classes
         ),
+    )
+    rows = np.arange(300)
+    few, inflated = rows % 8 + 0.5, np.maximum(rows, 240) + 0.5
+    pairs = {
+        "8 values, continuous target": (few, rows),
+        "8 values, 8 ordered values": (few, few),
+        "8 values, 6 classes": (few, rows % 6),
+        "80% zeros, both": (inflated, inflated),
+        "3 values, classes of 270, 20, 10": (
+            rows % 3,
+            np.repeat(range(3), [270, 20, 10]),
+        ),
+    }
+    print_table(
+        ["300 rows", "Hybrid, to 1e-8"],
+        ((name, _deep_error(y, "hybrid", 8, x)) for name, (x, y) in pairs.items()),
     )
 
 
@@ -221,7 +238,7 @@ def strata():
         ["Batches", "Continuous", "Counts", "Two classes", "Counts, two classes"],
         (
             (f"{count} of {each}", *(_strata_size(count, each, *k) for k in kinds))
-            for count, each in [(6, 20), (6, 100), (50, 5)]
+            for count, each in [(6, 20), (6, 50), (6, 200), (50, 5)]
         ),
     )
 

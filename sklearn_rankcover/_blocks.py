@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import joblib
 import numpy as np
-from tqdm.auto import tqdm
 
 from ._inputs.ranking import BLOCK_VALUES
 from ._inputs.tables import Table
 from ._problem import Problem
+from ._progress import progress
 from ._typing import Array
 
 # Fewer columns than this would use only part of each cache line of a C-ordered X.
@@ -27,10 +27,10 @@ def collect(
 ) -> tuple[Array, Array]:
     """Put the results of blocks in the order of the columns."""
     log_p, n_used = np.empty(n_columns), np.empty(n_columns, np.int64)
-    with tqdm(total=n_columns, unit=" features", disable=not verbose) as progress:
+    with progress(verbose, total=n_columns, unit=" features") as advance:
         for positions, block_log_p, block_n_used in results:
             log_p[positions], n_used[positions] = block_log_p, block_n_used
-            progress.update(len(positions))
+            advance(len(positions))
     return log_p, n_used
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import dask
 import numpy as np
-from tqdm.dask import TqdmCallback
 
 from ._blocks import collect, run_blocks
 from ._inputs.matrix import declared_categorical
@@ -46,8 +45,12 @@ def run_chunks(
             X.to_delayed()[0], [0, *stops], stops, strict=False
         )
     ]
-    if verbose and (client := _active_client()):
+    if not verbose:
+        return collect(dask.compute(*tasks), n_columns, verbose)
+    if client := _active_client():
         done = sys.modules["distributed"].as_completed(client.compute(tasks))
         return collect((future.result() for future in done), n_columns, verbose)
-    with TqdmCallback(disable=not verbose):
+    from tqdm.dask import TqdmCallback
+
+    with TqdmCallback():
         return collect(dask.compute(*tasks), n_columns, verbose=0)

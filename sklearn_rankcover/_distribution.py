@@ -115,7 +115,7 @@ def null_distribution(
     >>> print(f"{null.ppf(0.05):.2f}")
     1.14
     >>> print(f"{null.cdf(0.9):.0e}")
-    1e-08
+    8e-10
     """
     holds = is_int(n) and LEAST_ROWS <= n <= MOST_ROWS
     require(holds, "n", n, f"a number of rows from {LEAST_ROWS} to {MOST_ROWS:,}")

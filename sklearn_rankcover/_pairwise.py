@@ -6,7 +6,6 @@ from typing import Any
 
 import joblib
 import numpy as np
-from tqdm.auto import tqdm
 
 from ._blocks import block_width
 from ._inputs.matrix import as_matrix, check_size, is_dask
@@ -17,6 +16,7 @@ from ._inputs.target import read_strata
 from ._null.untied import LEAST_ROWS
 from ._pairs.strata import Pool
 from ._pairs.variables import Features, Options, Target
+from ._progress import progress
 from ._ranks import drop_gaps, empty_ranked, take_columns, take_rows
 from ._score import to_scores
 from ._typing import Array, Seed
@@ -155,8 +155,8 @@ def rankcover_pairwise(
         if ranked
     )
     n_pairs = n_columns * (n_columns + 1) // 2
-    with tqdm(total=n_pairs, unit=" pairs", disable=not verbose) as progress:
+    with progress(verbose, total=n_pairs, unit=" pairs") as advance:
         for i, row in enumerate(rows):
             log_p[order[i], order[i:]] = log_p[order[i:], order[i]] = row
-            progress.update(len(row))
+            advance(len(row))
     return to_scores(log_p)

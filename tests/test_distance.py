@@ -11,6 +11,7 @@ from sklearn_rankcover._pairs.variables import Features, Target
 from sklearn_rankcover._ranks import rank_dense
 
 from . import naive
+from .helpers import scores
 
 PATTERNS = [
     [0, 1, 2, 3, 4, 5, 6],
@@ -51,6 +52,16 @@ def test_statistic_equals_its_definition(rng, kinds):
     z = [measure(order, y, *kinds).z[0] for order in orders]
     s = [naive.distance_statistic(order, y, *kinds) for order in orders]
     assert stats.zscore(z) == pytest.approx(stats.zscore(s), abs=1e-8)
+
+
+def test_far_tail_is_that_of_the_limiting_law(rng):
+    n = 20_000
+    y, noise = rng.normal(size=(2, n))
+    for slope in (0.03, 0.04, 0.05):
+        found = measure(slope * y + noise, y, False, False)
+        tabulated = scores((slope * y + noise)[:, None], y, method="dcor")
+        assert -found.log_p / np.log(10) == pytest.approx(tabulated, abs=0.05)
+    assert tabulated > 7
 
 
 def test_variance_of_a_very_sparse_column_does_not_cancel():

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array as da
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
@@ -94,6 +95,16 @@ def test_neither_a_memory_map_nor_a_sparse_matrix_is_converted_whole(tmp_path):
     scores(X, Y)
     assert peak_bytes(mapped, Y[:, 0]) < mapped.nbytes / 2
     assert peak_bytes(thin, Y[:, 0]) < mapped.nbytes / 2
+
+
+def test_a_frame_of_sparse_columns_stays_sparse():
+    labels = np.arange(6_000) % 500
+    frame, y = (
+        pd.get_dummies(labels, sparse=True),
+        np.sin(labels) + np.arange(6_000) % 7,
+    )
+    assert_array_equal(scores(frame, y), scores(frame.to_numpy(), y))
+    assert peak_bytes(frame, y) < frame.size
 
 
 def test_import_is_light_and_needs_no_cache_folder():

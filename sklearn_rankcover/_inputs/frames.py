@@ -25,6 +25,21 @@ def is_series(data: Any) -> bool:
     )
 
 
+def unwrap_sparse(data: Any) -> Any:
+    """A pandas frame of sparse columns as a scipy matrix; anything else as it is."""
+    if not is_instance(data, "pandas", "DataFrame"):
+        return data
+    dtype = data.dtypes.iloc[0]
+    is_sparse = is_instance(dtype, "pandas", "SparseDtype") and dtype.kind in "biuf"
+    if (
+        is_sparse
+        and np.array_equal(dtype.fill_value, 0)
+        and (data.dtypes == dtype).all()
+    ):
+        return data.sparse.to_coo()
+    return data
+
+
 def take(frame: Any, positions: Array) -> Any:
     """Columns by rising position, as a view where they are neighbours."""
     is_run = len(positions) and positions[-1] - positions[0] == len(positions) - 1
@@ -52,9 +67,11 @@ def plain_groups(frame: Any) -> list[Array]:
                 groups[dtype].append(position)
     else:
         pl = sys.modules["polars"]
+        whole = {pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.Boolean}
+        whole |= {pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64}
         n_nulls = frame.null_count().row(0)
         for position, dtype in enumerate(frame.dtypes):
-            is_whole = dtype in (pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.Boolean)
+            is_whole = dtype in whole
             if dtype.is_float() or (is_whole and not n_nulls[position]):
                 groups[dtype].append(position)
     return [np.array(positions) for positions in groups.values()]

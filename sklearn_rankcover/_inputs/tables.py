@@ -36,6 +36,7 @@ class Table:
     def __init__(self, X: Any, categorical_features: Any) -> None:
         self.shape = X.shape
         self.categorical = declared_categorical(X, categorical_features)
+        X = frames.unwrap_sparse(X)
         self._X = X.tocsc() if sparse.issparse(X) else X
         is_plain = np.zeros(X.shape[1], bool)
         if frames.is_frame(X):

@@ -13,7 +13,7 @@ from .._typing import Array
 from .compiler import inlined, kernel
 from .covariance import earlier_distances, new_tree
 from .levels import Levels, drop_gaps, gather_outside_mode
-from .moments import matrix_sums, mean_distances, null_moments
+from .moments import matrix_sums, mean_distances, null_moments, tail_rate
 from .ranks import Ranked, is_rich, largest_level
 
 
@@ -22,6 +22,7 @@ class Standardised(NamedTuple):
 
     z: Array
     skew: Array
+    tail_rate: Array
     #: The null mean, in standard deviations.
     mean: Array
     #: The fewer of the two variables' rows outside their mode.
@@ -141,4 +142,6 @@ def standardise(
             else:
                 statistic += _sum_over_cuts(bounds, n_x, mode, index == 0, q)
         out.z[i], out.mean[i] = (statistic - mean) / deviation, mean / deviation
+        x_rate = tail_rate(x_sums, categorical[column])
+        out.tail_rate[i] = x_rate * tail_rate(y_sums, y.categorical)
         out.n_rare[i] = min(n_outside, y_rare)

@@ -17,6 +17,7 @@ Sums: TypeAlias = tuple[float, float, float, float, float, float, float, float]
 
 # The third moment needs six rows. Below that, this is about as skewed as S can be.
 _SKEW_OF_FEW_ROWS = 2.0
+_UNTIED_TAIL_RATE = 0.935
 
 
 @inlined
@@ -117,6 +118,19 @@ def matrix_sums(bounds: Array, n_levels: int, categorical: bool, means: Array) -
         r - d * t2 - 2 * m * spread,
         b - m * spread,
     )
+
+
+@inlined
+def tail_rate(sums: Sums, categorical: bool) -> float:
+    """How fast the far tail of S falls, over how fast three moments suggest.
+
+    The largest eigenvalue sets the one, and t3 / t2 the other. Categories have equal
+    eigenvalues. Those of an ordered variable fall so fast that the largest is about
+    the cube root of t3, and the ratio is lowest without ties.
+    """
+    if categorical:
+        return 1.0
+    return min(1.0, max(_UNTIED_TAIL_RATE, max(sums[2], 0.0) ** (2 / 3) / sums[1]))
 
 
 @inlined

@@ -11,7 +11,6 @@ import numpy as np
 
 from .._typing import Array
 from .cells import (
-    FEW_ROWS,
     best_split,
     coarsen,
     count_beyond_cut,
@@ -21,14 +20,14 @@ from .cells import (
 )
 from .compiler import inlined, kernel
 from .levels import Levels, drop_gaps, gather_outside_mode
-from .ranks import Ranked, largest_level
+from .ranks import Ranked, is_rich, largest_level
 from .two_groups import log_chain_tail, log_two_by_two_tail
 
 #: The fitted tail holds down to here, but for the size of its steps.
 LOG_TRUSTED = math.log(0.01)
-# The fit is poor at any level where S moves in large steps: where a count's variance
-# is about this or less. Exact tests then reach up to p = 0.3.
-_MOST_STEPPED_VARIANCE, _LOG_STEPPED = 40, math.log(0.3)
+# With few levels and counts of small variance, S moves in large steps. The fit is
+# then poor at any level, and exact tests reach up to p = 0.3.
+_MOST_STEPPED_LEVELS, _MOST_STEPPED_VARIANCE, _LOG_STEPPED = 14, 40, math.log(0.3)
 
 
 class Review(NamedTuple):
@@ -122,7 +121,7 @@ def _needs_exact_test(
     if max(n_x, n_y) == 2 or (log_p < LOG_TRUSTED and (deflated - 1) * log_p > 0.5):
         return True
     variance = _outside_mode(margins[0]) * _outside_mode(margins[1]) / margins[0][-1]
-    reach = _LOG_STEPPED if max(n_x, n_y) <= FEW_ROWS else LOG_TRUSTED
+    reach = _LOG_STEPPED if max(n_x, n_y) <= _MOST_STEPPED_LEVELS else LOG_TRUSTED
     return min(n_x, n_y) == 2 and variance < _MOST_STEPPED_VARIANCE and log_p < reach
 
 
@@ -172,7 +171,11 @@ def review_tables(
         for j in range(n_cells):
             cells[0, j], cells[1, j] = bins[0, cells[0, j]], bins[1, cells[1, j]]
         n_cells = merge_cells(cells, n_cells, last_seen)
-        out.deflation[i] = deflation(cells, n_cells, coarse, n)
+        # Single rows of an ordered variable are not the rare cells that inflate S.
+        smooth = (not kinds[0] and is_rich(bounds[0], n_x)) or (
+            not kinds[1] and is_rich(bounds[1], n_y)
+        )
+        out.deflation[i] = 1.0 if smooth else deflation(cells, n_cells, coarse, n)
         if out.log_exact[i] <= 0 or not _needs_exact_test(
             margins, log_fitted[i], out.deflation[i]
         ):

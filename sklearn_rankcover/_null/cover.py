@@ -1,11 +1,12 @@
 """The null of the cover and of the hybrid, for any disk."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from .._disk import Disk, paper_radius
+from .._progress import progress
 from .._typing import Array
 from . import untied
 from .exact import mean_diamond_cover
@@ -17,9 +18,16 @@ def _simulated(
 ) -> Iterator[tuple[Array, SimulatedNull]]:
     """Each null that no shipped table gives, and where in ``n`` it applies."""
     sizes = np.unique(n[~disk.is_default(n)])
-    hidden = len(sizes) < 2
-    for size in tqdm(sizes, "Null distributions", delay=2, leave=False, disable=hidden):
-        yield n == size, simulated_null(int(size), disk, hybrid)
+    bar = {
+        "desc": "Null distributions",
+        "total": len(sizes),
+        "delay": 2,
+        "leave": False,
+    }
+    with progress(len(sizes) > 1, **bar) as advance:
+        for size in sizes.tolist():
+            yield n == size, simulated_null(size, disk, hybrid)
+            advance(1)
 
 
 def cover_log_p(counts: Array, n: Array, disk: Disk, hybrid: bool = False) -> Array:
@@ -53,6 +61,7 @@ def mean_cover(n: int, disk: Disk, hybrid: bool = False) -> float:
     return untied.cover_moments(size)[0][0]
 
 
+@lru_cache(maxsize=128)
 def monotone_cover(n: int, disk: Disk) -> int:
     """The number of cells that a rising or falling curve covers."""
     return disk.covered(np.arange(n, dtype=np.uint32)[None], np.array([n]))[0]

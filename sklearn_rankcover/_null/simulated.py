@@ -1,7 +1,5 @@
 """Null distributions for the disks that have no shipped table."""
 
-from __future__ import annotations
-
 import os
 import threading
 from functools import lru_cache
@@ -9,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
-from tqdm.auto import tqdm
 
 from .._disk import Disk
 from .._kernels.covariance import distance_covariances
 from .._kernels.ties import random_permutations
+from .._progress import progress
 from .._typing import Array
 from .pearson import log_pearson_tail
 from .untied import covariance_log_p
@@ -85,11 +83,13 @@ def _simulate(n: int, disk: Disk, hybrid: bool) -> SimulatedNull:
     batch = max(1, min(n_draws, _VALUES_PER_BATCH // n))
     sizes, counts, covariances = np.full(batch, n), [], []
     label = f"Null distribution for {n} rows"
-    for start in tqdm(range(0, n_draws, batch), label, delay=2, leave=False):
-        permutations = random_permutations(batch, n, (n << 32) + start)
-        counts.append(disk.covered(permutations, sizes))
-        if hybrid:
-            covariances.append(distance_covariances(permutations, sizes))
+    with progress(True, desc=label, total=n_draws, delay=2, leave=False) as advance:
+        for start in range(0, n_draws, batch):
+            permutations = random_permutations(batch, n, (n << 32) + start)
+            counts.append(disk.covered(permutations, sizes))
+            if hybrid:
+                covariances.append(distance_covariances(permutations, sizes))
+            advance(min(batch, n_draws - start))
     all_counts = np.concatenate(counts)
     cover = _summarise(all_counts)
     if not hybrid:

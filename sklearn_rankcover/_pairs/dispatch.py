@@ -9,16 +9,16 @@ from . import classes, distance, rich
 from .variables import Features, Options, Target
 
 
-def cover_part(x: Features, y: Target, options: Options) -> Array:
+def cover_part(x: Features, y: Target, options: Options, mid_p: bool = False) -> Array:
     """Log p of the cover alone, or NaN for a column that has no cover."""
     if options.method == "dcor":
         return np.full(len(x.categorical), np.nan)
     if y.categorical:
-        return classes.log_pvalues(x, y, options)
+        return classes.log_pvalues(x, y, options, mid_p)
     log_p = rich.log_pvalues(x, y, options, "rankcover")
     if options.cover_only:
         for column in np.flatnonzero(x.testable & x.categorical).tolist():
-            log_p[column] = classes.swapped_log_pvalue(x, column, y, options)
+            log_p[column] = classes.swapped_log_pvalue(x, column, y, options, mid_p)
     return log_p
 
 

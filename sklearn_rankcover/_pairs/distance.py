@@ -23,18 +23,21 @@ class Distance(NamedTuple):
     columns: Array
     z: Array
     skew: Array
+    tail_rate: Array
     #: From the three moments alone.
     log_fitted: Array
     log_p: Array
 
 
-def fitted_log_p(z: Array, skew: Array) -> Array:
-    """Pearson III, but no more skewed than suits the depth.
+def fitted_log_p(z: Array, skew: Array, tail_rate: Array) -> Array:
+    """Pearson III, no more skewed than suits the depth, and with the right far tail.
 
     A great skew means a rare, large value. A gamma with that skew is nearly all at
     its lower end, and would call any ordinary value significant.
     """
-    return log_pearson_tail(z, np.minimum(skew, np.maximum(3, z)))
+    log_p = log_pearson_tail(z, np.minimum(skew, np.maximum(3, z)))
+    # The two constants match the limiting laws to 0.03 in log10, from 1e-3 to 1e-11.
+    return log_p + 0.85 * (1 - tail_rate) * np.maximum(0, -log_p - 7)
 
 
 def _reviewed_log_p(
@@ -48,12 +51,13 @@ def _reviewed_log_p(
     )
     z = s.z - table.half_step * s.mean
     log_p, stepped = log_fitted.copy(), table.half_step > 0
-    log_p[stepped] = fitted_log_p(z[stepped], s.skew[stepped])
+    log_p[stepped] = fitted_log_p(z[stepped], s.skew[stepped], s.tail_rate[stepped])
 
     deep = log_p < LOG_TRUSTED
     deflated_z = (z + s.mean) * table.deflation - s.mean
     cautious = np.fmin(
-        fitted_log_p(deflated_z[deep], s.skew[deep]), table.log_split[deep]
+        fitted_log_p(deflated_z[deep], s.skew[deep], s.tail_rate[deep]),
+        table.log_split[deep],
     )
     log_p[deep] = np.clip(cautious, log_p[deep], LOG_TRUSTED)
     # The fit gives a mid-p. The rest is the chance of this table and those that tie
@@ -70,13 +74,13 @@ def _reviewed_log_p(
 def measure(x: Features, wanted: Array, y: Target) -> Distance:
     """Test the ``wanted`` columns, all of which are testable."""
     columns = np.flatnonzero(wanted)
-    z, skew, mean, n_rare = np.empty((4, len(columns)))
-    s = Standardised(z, skew, mean, n_rare, np.empty(len(columns), bool))
+    z, skew, tail_rate, mean, n_rare = np.empty((5, len(columns)))
+    s = Standardised(z, skew, tail_rate, mean, n_rare, np.empty(len(columns), bool))
     if len(columns):
         standardise(x.ranked, columns, x.categorical, y.levels, s)
     varies = ~np.isnan(s.z)
     columns, s = columns[varies], Standardised(*(field[varies] for field in s))
-    log_fitted = fitted_log_p(s.z, s.skew)
+    log_fitted = fitted_log_p(s.z, s.skew, s.tail_rate)
     # With a rare row or two S is bounded and flat, and the fit is up to 1.4 times low.
     log_p = log_fitted + np.log1p(0.6 / s.n_rare)
 
@@ -86,4 +90,4 @@ def measure(x: Features, wanted: Array, y: Target) -> Distance:
     if few.any():
         of_few = Standardised(*(field[few] for field in s))
         log_p[few] = _reviewed_log_p(x, columns[few], y, of_few, log_fitted[few])
-    return Distance(columns, s.z, s.skew, log_fitted, np.minimum(0, log_p))
+    return Distance(columns, s.z, s.skew, s.tail_rate, log_fitted, np.minimum(0, log_p))

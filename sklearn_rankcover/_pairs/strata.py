@@ -15,17 +15,17 @@ class _Sum:
     """A sum of independent standardised statistics, weighted by root n."""
 
     def __init__(self, n_columns: int) -> None:
-        self.total, self.variance, self.third = np.zeros((3, n_columns))
+        self._sums = np.zeros((4, n_columns))
 
-    def add(self, columns: Array, z: Array, skew: Array, n_rows: Array) -> None:
-        self.total[columns] += z * n_rows**0.5
-        self.variance[columns] += n_rows
-        self.third[columns] += skew * n_rows**1.5
+    def add(
+        self, columns: Array, n: Array, z: Array, skew: Array, tail_rate: Array | float
+    ) -> None:
+        self._sums[:, columns] += [z * n**0.5, n, skew * n**1.5, tail_rate * n]
 
     def log_p(self) -> Array:
-        variance = np.where(self.variance > 0, self.variance, np.nan)
+        total, variance, third, rate = np.where(self._sums[1] > 0, self._sums, np.nan)
         return distance.fitted_log_p(
-            self.total / variance**0.5, self.third / variance**1.5
+            total / variance**0.5, third / variance**1.5, rate / variance
         )
 
 
@@ -43,27 +43,30 @@ class Pool:
 
     def add(self, part: Array | slice, x: Features, y: Target) -> None:
         """Take in one stratum of the columns at ``part``."""
-        if self._n_strata == 1:
-            self._alone[part] = log_pvalues(x, y, self._options)
-        elif y.varies:
-            positions = np.arange(len(self._alone))[part]
-            self._add_cover(positions, x, y)
-            self._add_distance(positions, x, y)
+        with np.errstate(under="ignore"):
+            if self._n_strata == 1:
+                self._alone[part] = log_pvalues(x, y, self._options)
+            elif y.varies:
+                positions = np.arange(len(self._alone))[part]
+                self._add_cover(positions, x, y)
+                self._add_distance(positions, x, y)
 
     def _add_cover(self, positions: Array, x: Features, y: Target) -> None:
-        log_p = cover_part(x, y, self._options)
+        log_p = cover_part(x, y, self._options, mid_p=True)
         has = ~np.isnan(log_p)
         n_rows = x.ranked.n_rows[has]
         # Minus log p is at most exponential, and much less so in a few rows.
         tabulated = self._options.disk.is_default(n_rows) & (n_rows <= MOST_TABULATED)
         tabulated &= ~(x.categorical[has] | y.categorical)
         mean, deviation, skew = surprise_moments()[:, np.where(tabulated, n_rows, -1)]
-        self._cover.add(positions[has], (-log_p[has] - mean) / deviation, skew, n_rows)
+        self._cover.add(
+            positions[has], n_rows, (-log_p[has] - mean) / deviation, skew, 1
+        )
 
     def _add_distance(self, positions: Array, x: Features, y: Target) -> None:
         part = distance.measure(x, has_distance_part(x, y, self._options), y)
         positions, n_rows = positions[part.columns], x.ranked.n_rows[part.columns]
-        self._distance.add(positions, part.z, part.skew, n_rows)
+        self._distance.add(positions, n_rows, part.z, part.skew, part.tail_rate)
         # Where one stratum could carry the sum, the sum inherits the error of its fit.
         carries = part.log_fitted < math.log(0.1 / self._n_strata)
         self._log_excess[positions] += carries * np.maximum(
