@@ -8,8 +8,8 @@ import numpy as np
 from ._kernels import cover
 from ._typing import Array
 
-#: The cover curve is sampled at this many evenly spaced radii.
-N_CURVE_RADII = 8
+#: The multiples of the radius at which the cover curve is sampled.
+CURVE_STEPS = np.arange(1, 9) / 4
 
 
 def paper_radius(n: Array) -> Array:
@@ -18,7 +18,7 @@ def paper_radius(n: Array) -> Array:
 
 
 class Disk(NamedTuple):
-    """A metric and a radius. With ``curve``, all the radii up to that one."""
+    """A metric and a radius. With ``curve``, all the radii up to twice that."""
 
     metric: str = "manhattan"
     radius: float | None = None
@@ -41,8 +41,8 @@ class Disk(NamedTuple):
         count = _count_diamonds if self.metric == "manhattan" else _count_circles
         if not self.curve:
             return count(permutations, sizes, radii)
-        shares = np.arange(1, N_CURVE_RADII + 1) / N_CURVE_RADII
-        return np.sum([count(permutations, sizes, s * radii) for s in shares], axis=0)
+        counts = [count(permutations, sizes, step * radii) for step in CURVE_STEPS]
+        return np.sum(counts, axis=0)
 
 
 def _count_diamonds(permutations: Array, sizes: Array, radii: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._disk import N_CURVE_RADII, Disk
+from ._disk import CURVE_STEPS, Disk
 from ._inputs.matrix import MOST_ROWS
 from ._inputs.parameters import is_int, read_options, require
 from ._null.cover import cover_log_p, hybrid_log_p, monotone_cover
@@ -27,7 +27,7 @@ class NullDistribution:
 
     @property
     def _n_cells(self) -> int:
-        return self._n**2 * (N_CURVE_RADII if self._disk.curve else 1)
+        return self._n**2 * (len(CURVE_STEPS) if self._disk.curve else 1)
 
     def _log_cdf_of_count(self, counts: Array) -> Array:
         log_p = cover_log_p(counts, np.full(len(counts), self._n), self._disk)
@@ -66,7 +66,9 @@ class NullDistribution:
         levels = np.asarray(q, dtype=float)
         log_q = np.log(np.clip(levels, 5e-324, 1)) * (1 + 1e-12)
         is_cover = self._method in ("rankcover", "auc")
-        side = 1 + 2 * self._disk.radius_at(np.array(self._n)) / self._n
+        side = (
+            1 + 2 * CURVE_STEPS[-1] * self._disk.radius_at(np.array(self._n)) / self._n
+        )
         # Floats are in the order of their bits, so bisecting those finds any scale.
         low = np.zeros(levels.shape, np.int64)
         high = low + np.float64(side**2 if is_cover else 1).view(np.int64)

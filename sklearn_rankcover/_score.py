@@ -92,8 +92,8 @@ def rankcover_score(
     method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
         ``"rankcover"`` is the area that disks around the ranks cover, ``"dcor"`` the
         distance correlation of the ranks, and ``"hybrid"`` the better of the two,
-        recalibrated. ``"auc"`` averages the cover over eight radii up to ``radius``,
-        and needs an ordered target.
+        recalibrated. ``"auc"`` averages the cover over eight radii up to twice
+        ``radius``, and needs an ordered target.
     target_type : {"auto", "continuous", "classes"}, default="auto"
         ``"auto"`` finds classes in text, unordered categories or two values. It also
         finds them in whole numbers with 3 rows a value or more, if there are at most

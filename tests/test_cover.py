@@ -38,7 +38,7 @@ def test_every_disk_on_rows_of_mixed_sizes(rng, metric, radius, curve):
     for row, n in zip(rows, sizes, strict=True):
         row[:n] = rng.permutation(n)
         full = radius or np.sqrt(n * np.pi / 2 if metric == "manhattan" else n)
-        radii = full * np.arange(1, 9) / 8 if curve else [full]
+        radii = full * np.arange(1, 9) / 4 if curve else [full]
         expected.append(sum(naive.cover_count(row[:n], r, metric) for r in radii))
     assert disk.covered(rows, sizes).tolist() == expected
 
