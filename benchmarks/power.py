@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import stats
 from sklearn import feature_selection as filters
 
-from sklearn_rankcover import rankcover_score
+from sklearn_rankcover import rankcover_score, rankcover_test
 from sklearn_rankcover.datasets import DISTRIBUTIONS, RELATIONSHIPS, make_relationship
 
 from .report import print_table, run_parts
@@ -160,5 +160,30 @@ def classes():
     print_table(["Classes", "Method", *changes, "Mean", "Sparse counts"], rows())
 
 
+def strength():
+    """The mean of rankcover_test(x, y).strength over 100 draws."""
+
+    def mean(name, noise, n):
+        pairs = (
+            make_relationship(name, n, noise=noise, random_state=s) for s in range(100)
+        )
+        return f"{np.mean([rankcover_test(x, y).strength for x, y in pairs]):.2f}"
+
+    sizes = [50, 500, 5_000, 50_000]
+    print_table(
+        ["Relationship", "Noise", *(f"{n:,} rows" for n in sizes)],
+        (
+            (name, noise, *(mean(name, noise, n) for n in sizes))
+            for name, noise in [
+                ("linear", 0.1),
+                ("linear", 0.3),
+                ("linear", 1),
+                ("circle", 0),
+                ("circle", 0.5),
+            ]
+        ),
+    )
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, [shapes, distributions, classes])
+    run_parts(__doc__, [shapes, distributions, classes, strength])

@@ -243,6 +243,15 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
                 stacklevel=3,
             )
 
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """Keep a notebook from taking a ``$`` in a feature's name for mathematics."""
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if html := bundle.get("text/html"):
+            bundle["text/html"] = (
+                f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+            )
+        return bundle
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = tags.target_tags.multi_output = True

@@ -142,7 +142,9 @@ def test_summary():
     }
     assert "$a$ &lt;b&gt;" in summary.head()._repr_html_()
     assert "tex2jax_ignore" in summary.head()._repr_html_()
-    assert "$a$ <b>" not in selector._repr_html_()
+    display = selector._repr_mimebundle_()["text/html"]
+    assert display.startswith('<div class="tex2jax_ignore')
+    assert "$a$ <b>" not in display
 
 
 @pytest.mark.parametrize("library", [pd, pl])
