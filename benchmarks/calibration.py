@@ -61,12 +61,12 @@ def untied():
 
 
 @cached
-def _deep_error(y, method, depth, x=None, n_particles=2_000):
+def _deep_error(y, method, depth, x=None, n_particles=1_000):
     """The extremes of log10(true / stated) for p from 0.01 down to 10 ** -depth."""
 
     def score(permutations):
         X = permutations.T if x is None else x[permutations.T]
-        return scores(X, y, method=method, n_jobs=-1)
+        return scores(X, y, method=method)
 
     draws, rng = random_permutations(n_particles, len(y), 1), np.random.RandomState(1)
     tail = split_tail(score, draws, floor=10.0**-depth / 4, n_swaps=100, rng=rng)

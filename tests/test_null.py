@@ -104,6 +104,17 @@ def test_deep_tail_against_splitting(method, n):
     assert_allclose(-np.log10(true), depths, atol=0.4)
 
 
+@pytest.mark.parametrize("n", [65, 78])
+def test_fitted_cover_holds_at_1e_12_where_the_radius_has_just_grown(n):
+    draws, rng = random_permutations(1_500, n, seed=3), np.random.RandomState(3)
+    tail = split_tail(generate.bareness, draws, floor=1e-12, n_swaps=50, rng=rng)
+    bareness = generate.bareness(tail.permutations)
+    deep = np.quantile(bareness[-1_500:], [0.25])
+    true = np.log(tail_mass(bareness, tail.weights, deep))
+    stated = untied.cover_log_p(-deep, np.array([n]))
+    assert stated == pytest.approx(true, abs=3.5 * (40 / 1_500) ** 0.5)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_scores_stay_ordered_past_underflow(rng, method):
     y = rng.normal(size=20_000)

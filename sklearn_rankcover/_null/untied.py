@@ -54,6 +54,14 @@ def cover_moments(n: Array) -> tuple[Array, Array, Array]:
     return mean * n * n, deviation * n * np.sqrt(n), skew / np.sqrt(n)
 
 
+def _easing(n: Array) -> Array:
+    """The share by which Pearson III falls too fast below p = exp(-10).
+
+    Fitted to multilevel splitting. It is largest just after the radius has grown.
+    """
+    return (0.5 - 0.35 * (np.sqrt(np.pi / 2 * n) - paper_radius(n))) / np.sqrt(n)
+
+
 def cover_log_p(counts: Array, n: Array) -> Array:
     """Log P(at most ``counts`` cells are covered), for the default diamond."""
     small = n <= MOST_TABULATED
@@ -65,7 +73,8 @@ def cover_log_p(counts: Array, n: Array) -> Array:
         sizes, which = np.unique(n[~small], return_inverse=True)
         mean, deviation, skew = (moment[which] for moment in cover_moments(sizes))
         z = (mean - counts[~small] - 0.5) / deviation
-        log_p[~small] = log_pearson_tail(z, -skew)
+        fitted = log_pearson_tail(z, -skew)
+        log_p[~small] = fitted + _easing(sizes)[which] * np.maximum(0, -fitted - 10)
     return log_p
 
 
