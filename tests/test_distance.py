@@ -115,7 +115,7 @@ def test_chain_is_close_to_enumeration(ordered):
     """It rounds S to a grid, so it lies between the tails of S a little either side."""
     sizes, k = np.array([12, 50, 9, 5]), 20
     bounds, weights = (
-        np.cumsum([0, *sizes]).astype(np.int32),
+        np.cumsum([0, *sizes]),
         np.array([1.0, 2, 0.7, 1.3]),
     )
     tables, chances = naive.two_group_tables(sizes, k)

@@ -120,7 +120,7 @@ def matrix_sums(bounds: Array, n_levels: int, categorical: bool, means: Array) -
     )
 
 
-@inlined
+@kernel
 def tail_rate(sums: Sums, categorical: bool) -> float:
     """How fast the far tail of S falls, over how fast three moments suggest.
 
@@ -133,7 +133,7 @@ def tail_rate(sums: Sums, categorical: bool) -> float:
     return min(1.0, max(_UNTIED_TAIL_RATE, max(sums[2], 0.0) ** (2 / 3) / sums[1]))
 
 
-@inlined
+@kernel
 def _third_moment(n: float, x: Sums, y: Sums) -> float:
     _, _, t3, _, s3, u, r, b = x
     _, _, T3, _, S3, U, R, B = y

@@ -112,7 +112,7 @@ def _describe(
     return min(0.0, log_table + log_images), perfect, half_step
 
 
-@inlined
+@kernel
 def _needs_exact_test(
     margins: tuple[Array, Array], log_p: float, deflated: float
 ) -> bool:
@@ -141,7 +141,7 @@ def review_tables(
     levels, last_seen = np.empty(width, np.uint32), np.zeros(most_levels, np.int64)
     cells = np.empty((3, width + most_levels), np.int64)
     shape = (2, max(width, most_levels) + 2)
-    bins, coarse = np.empty(shape, np.int64), np.zeros(shape, np.int32)
+    bins, coarse = np.empty(shape, np.int64), np.zeros(shape, np.int64)
     weights, counts = np.empty(shape), np.empty(shape[1], np.int64)
     for i, column in enumerate(columns):
         n, n_x = x.n_rows[column], x.n_levels[column]

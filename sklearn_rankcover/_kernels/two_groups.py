@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._typing import Array
-from .compiler import inlined, kernel
+from .compiler import kernel
 
 #: ``log_chain_tail`` gives up after about this many additions.
 _BUDGET = 1_500_000
@@ -13,7 +13,7 @@ _MOST_STATES = 192
 _LEAST_LOG_P = -600.0
 
 
-@inlined
+@kernel
 def _log_hypergeometric(
     n: int, size: int, k: int, c: int, log_factorial: Array
 ) -> float:
@@ -23,7 +23,7 @@ def _log_hypergeometric(
     return margins - (f[c] + f[n - size - k + c]) - (f[size - c] + f[k - c])
 
 
-@inlined
+@kernel
 def _step_ratio(n: int, size: int, k: int, c: int, step: int) -> float:
     """P(c + step) / P(c) for a step of 1 or -1, which is 0 at the end of the range."""
     rest = float(n - size - k + c)
@@ -83,7 +83,7 @@ def log_two_by_two_tail(
     return np.logaddexp(beyond, tied + log_share)
 
 
-@inlined
+@kernel
 def _excess(
     k: int, bounds: Array, level: int, before: int, c: int, ordered: bool
 ) -> float:
