@@ -5,6 +5,7 @@ after changing the package.
 """
 
 import itertools
+from functools import partial
 
 import joblib
 import numpy as np
@@ -195,6 +196,32 @@ def rare():
 
 
 @cached
+def _small_table_row(n):
+    rng, sizes = np.random.default_rng(n), []
+    while len(sizes) < 80:
+        rows, mean = np.arange(n), rng.choice([0.3, 1, 2])
+        patterns = [rows, rows % rng.integers(2, 5), *rng.poisson(mean, (2, n))]
+        (x, y), (categorical, classes) = (
+            rng.choice(patterns, 2, False),
+            rng.random(2) < 0.4,
+        )
+        if np.ptp(y):
+            options = {"target_type": "classes" if classes else "continuous"}
+            options |= {"categorical": categorical, "batch_values": 30_000 * n}
+            sizes.append(size(partial(_shuffles, x), y, 30_000, **options)[:3])
+    return n, cells(np.median(sizes, axis=0)), cells(np.max(sizes, axis=0))
+
+
+def _shuffles(x, rng, shape):
+    return rng.permuted(np.broadcast_to(x[:, None], shape), axis=0)
+
+
+def small():
+    """Size over alpha at 0.05 / 0.01 / 0.001, given each of 80 patterns of ties."""
+    print_table(["Rows", "Median", "Worst"], map(_small_table_row, [8, 16, 45, 120]))
+
+
+@cached
 def _disk_size(n, options):
     return cells(size(uniform, np.arange(n), 200_000, **options)[:3])
 
@@ -244,4 +271,4 @@ def strata():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [untied, deep, mixed, rare, disks, strata])
+    run_parts(__doc__, [untied, deep, mixed, rare, small, disks, strata])

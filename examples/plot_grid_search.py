@@ -26,6 +26,7 @@ print(search.best_params_, search.best_estimator_["select"].get_feature_names_ou
 # Too strict a level drops real features, and too lax a one lets the noise in.
 
 _, ax = plt.subplots(figsize=(6, 3.5), layout="constrained")
-ax.plot([f"{alpha:g}" for alpha in alphas], search.cv_results_["mean_test_score"], "o-")
+ax.plot(search.cv_results_["mean_test_score"], "o-")
+ax.set_xticks(range(len(alphas)), [f"{alpha:g}" for alpha in alphas])
 ax.set(xlabel="alpha", ylabel="cross-validated R²")
 plt.show()

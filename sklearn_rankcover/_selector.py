@@ -200,7 +200,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
             from ._summary import Summary
         except ImportError as error:
             raise ImportError(
-                "summary() needs pandas: install sklearn-rankcover[pandas]."
+                "summary() needs pandas, from the extra sklearn-rankcover[pandas]."
             ) from error
         columns = {
             "name": feature_names(self),

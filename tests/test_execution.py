@@ -118,7 +118,7 @@ assert 0.04 < null_distribution(50, method="hybrid").cdf(0.03) < 0.06
 import sklearn_rankcover.plot
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stderr.endswith("install sklearn-rankcover[plot].\n")
+    assert done.stderr.endswith("extra sklearn-rankcover[plot].\n")
 
 
 @pytest.mark.parametrize("chunks", [(300, 80), (64, 80), (100, 7), (300, 1)])

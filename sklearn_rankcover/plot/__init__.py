@@ -4,7 +4,7 @@ try:
     import matplotlib  # noqa: F401
 except ImportError as error:
     raise ImportError(
-        "sklearn_rankcover.plot needs matplotlib: install sklearn-rankcover[plot]."
+        "Plots need matplotlib, from the extra sklearn-rankcover[plot]."
     ) from error
 
 from ._cover import plot_cover
