@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from sklearn.utils import check_random_state
 
-from ._inputs.parameters import is_int, is_real, require, require_one_of
+from ._inputs.parameters import is_int, is_real, require, require_count, require_one_of
 from ._typing import Array, Seed
 
 __all__ = ["DISTRIBUTIONS", "RELATIONSHIPS", "make_relationship", "make_wide_table"]
@@ -52,8 +52,7 @@ def _generator(random_state: Seed) -> np.random.Generator | np.random.RandomStat
 
 
 def _check_size_and_noise(n_samples: int, noise: float) -> None:
-    holds = is_int(n_samples) and n_samples > 0
-    require(holds, "n_samples", n_samples, "an int of 1 or more")
+    require_count("n_samples", n_samples)
     require(is_real(noise) and noise >= 0, "noise", noise, "a number of 0 or more")
 
 
@@ -152,8 +151,7 @@ def make_wide_table(
     ((200, 1000), 18)
     """
     _check_size_and_noise(n_samples, noise)
-    holds = is_int(n_features) and n_features > 0
-    require(holds, "n_features", n_features, "an int of 1 or more")
+    require_count("n_features", n_features)
     holds = is_int(n_relevant) and 0 <= n_relevant <= n_features
     require(
         holds, "n_relevant", n_relevant, f"an int from 0 to n_features={n_features}"

@@ -17,10 +17,9 @@ def is_frame(data: Any) -> bool:
 
 def is_series(data: Any) -> bool:
     """Whether this is one column of pandas or polars."""
-    pandas_kinds = ("Series", "Index", "Categorical")
     return (
         is_instance(data, "polars", "Series")
-        or any(is_instance(data, "pandas", name) for name in pandas_kinds)
+        or any(is_instance(data, "pandas", name) for name in ("Series", "Index"))
         or is_instance(data, "pandas.api.extensions", "ExtensionArray")
     )
 
@@ -71,8 +70,7 @@ def plain_groups(frame: Any) -> list[Array]:
         whole |= {pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64}
         n_nulls = frame.null_count().row(0)
         for position, dtype in enumerate(frame.dtypes):
-            is_whole = dtype in whole
-            if dtype.is_float() or (is_whole and not n_nulls[position]):
+            if dtype.is_float() or (dtype in whole and not n_nulls[position]):
                 groups[dtype].append(position)
     return [np.array(positions) for positions in groups.values()]
 

@@ -35,6 +35,11 @@ def require(holds: bool, name: str, value: Any, accepted: str) -> None:
         raise ValueError(f"{name} must be {accepted}; got {value!r}.")
 
 
+def require_count(name: str, value: Any) -> None:
+    """Check a parameter that counts something, of which there must be some."""
+    require(is_int(value) and value > 0, name, value, "an int of 1 or more")
+
+
 def require_one_of(name: str, value: Any, choices: Collection[str | None]) -> None:
     """Check a parameter that has a few named values."""
     holds = isinstance(value, str | None) and value in choices

@@ -10,7 +10,7 @@ from .._pairs.variables import Features, Target
 from .._ranks import rank_dense, rank_sparse
 from .._typing import Array
 from .columns import Column, to_floats
-from .tables import Block
+from .tables import Block, batches
 
 #: With this many values in hand, the work arrays stay in the processor's cache.
 BLOCK_VALUES = 2**17
@@ -66,7 +66,5 @@ def rank_block(
     if thin.any():
         stored = matrix if thin.all() else matrix[:, thin]
         yield np.flatnonzero(thin), _rank_stored(stored, block.categorical[thin])
-    full, width = np.flatnonzero(~thin), max(1, BLOCK_VALUES // n_rows)
-    for start in range(0, len(full), width):
-        part = full[start : start + width]
+    for part in batches(np.flatnonzero(~thin), max(1, BLOCK_VALUES // n_rows)):
         yield part, _rank_dense(matrix[:, part].toarray(), block.categorical[part])

@@ -20,7 +20,8 @@ class Block(NamedTuple):
     categorical: Array
 
 
-def _chunks(positions: Array, width: int) -> Iterator[Array]:
+def batches(positions: Array, width: int) -> Iterator[Array]:
+    """The positions, ``width`` at a time."""
     return (
         positions[start : start + width] for start in range(0, len(positions), width)
     )
@@ -62,13 +63,13 @@ class Table:
             yield from self._sparse_blocks(width * self._X.shape[0])
             return
         for group in self._plain:
-            for positions in _chunks(group, width):
+            for positions in batches(group, width):
                 if frames.is_frame(self._X):
                     values = frames.take(self._X, positions).to_numpy()
                 else:
                     values = self._X[:, positions[0] : positions[-1] + 1]
                 yield Block(positions, values, self.categorical[positions])
-        for positions in _chunks(np.array(list(self._converted), int), width):
+        for positions in batches(np.array(list(self._converted), int), width):
             values = np.array([self._converted[position] for position in positions]).T
             yield Block(positions, values, self.categorical[positions])
 

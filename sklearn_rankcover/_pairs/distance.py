@@ -36,7 +36,7 @@ def fitted_log_p(z: Array, skew: Array, tail_rate: Array) -> Array:
     its lower end, and would call any ordinary value significant.
     """
     log_p = log_pearson_tail(z, np.minimum(skew, np.maximum(3, z)))
-    # The two constants match the limiting laws to 0.03 in log10, from 1e-3 to 1e-11.
+    # Fitted to the limiting laws: at most 0.06 too liberal in log10, down to 1e-11.
     return log_p + 0.85 * (1 - tail_rate) * np.maximum(0, -log_p - 7)
 
 
@@ -61,7 +61,7 @@ def _reviewed_log_p(
     )
     log_p[deep] = np.clip(cautious, log_p[deep], LOG_TRUSTED)
     # The fit gives a mid-p. The rest is the chance of this table and those that tie
-    # with it, which enumeration puts at up to 5 / n of p in a small sample.
+    # with it, for which 5 / n of p is an allowance that simulation bears out.
     log_p = np.logaddexp(
         log_p + np.log1p(5 / x.ranked.n_rows[columns]), table.log_table
     )

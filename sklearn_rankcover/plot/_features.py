@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inputs.matrix import as_matrix, column_at, declared_categorical
-from .._inputs.parameters import is_int, require
+from .._inputs.parameters import require_count
 from .._inputs.target import split_columns
 from .._selector import RankCoverSelector, best_first, feature_names
 from ._panels import VERBATIM, format_pvalue, name_of, scatter, shorten
@@ -56,8 +56,7 @@ def plot_top_features(
     6
     """
     check_is_fitted(selector)
-    holds = is_int(n_features) and n_features > 0
-    require(holds, "n_features", n_features, "an int of 1 or more")
+    require_count("n_features", n_features)
     X = as_matrix(X)
     validate_data(selector, X, skip_check_array=True, reset=False)
     (_, target), *others = split_columns(y, "y", X.shape[0])

@@ -11,7 +11,7 @@ from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
 from .._correction import largest_passing_pvalue
-from .._inputs.parameters import is_int, require
+from .._inputs.parameters import require_count
 from .._selector import RankCoverSelector, best_first, feature_names
 from .._typing import Array
 from ._panels import LINE, OTHER, PICKED, VERBATIM, one_panel, shorten
@@ -87,7 +87,7 @@ def plot_scores(
     >>> ax = plot_scores(RankCoverSelector().fit(*load_diabetes(return_X_y=True)))
     """
     n_kept = int(selector.get_support().sum())
-    require(is_int(n_names) and n_names > 0, "n_names", n_names, "an int of 1 or more")
+    require_count("n_names", n_names)
     order, names = best_first(selector), feature_names(selector)
     scores, n_named = selector.scores_[order], min(n_names, len(order))
     n_lines = n_named + _ROWS_A_DECADE * math.log10(len(order) / n_named)
