@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_rankcover import rankcover_score
-from sklearn_rankcover._kernels.ties import random_permutations
-from sklearn_rankcover._null.splitting import split_tail, tail_mass
+from sklearn_rankcover._parts.tails.splitting import split_tail, tail_mass
+from sklearn_rankcover._ranks.ties import random_permutations
 from tests.helpers import FEATURES, TARGETS, declared, scores
 from tests.naive import two_group_tables
 

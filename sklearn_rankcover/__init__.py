@@ -1,9 +1,9 @@
 """Feature selection for any kind of dependence, with p-values."""
 
-from ._distribution import null_distribution
-from ._one_pair import rankcover_test
-from ._pairwise import rankcover_pairwise
-from ._score import rankcover_score
+from ._functions.distribution import null_distribution
+from ._functions.one_pair import rankcover_test
+from ._functions.pairwise import rankcover_pairwise
+from ._functions.score import rankcover_score
 from ._selector import RankCoverSelector
 
 __version__ = "0.1.0"

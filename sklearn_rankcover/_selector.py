@@ -11,10 +11,10 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._correction import CORRECTIONS, adjust
+from ._functions.score import score_features
 from ._inputs import frames
 from ._inputs.matrix import as_matrix
 from ._inputs.parameters import is_int, is_real, require, require_one_of
-from ._score import score_features
 from ._typing import Array, Seed
 
 

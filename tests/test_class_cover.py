@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sklearn_rankcover import rankcover_score
-from sklearn_rankcover._null.class_cover import class_cover_log_p
+from sklearn_rankcover._parts.class_cover.null import class_cover_log_p
 
 from . import naive
 

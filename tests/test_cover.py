@@ -3,9 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from sklearn_rankcover._disk import Disk, paper_radius
-from sklearn_rankcover._kernels import covariance, cover
-from sklearn_rankcover._null.exact import mean_diamond_cover
+from sklearn_rankcover._parts.cover import kernels as cover
+from sklearn_rankcover._parts.cover.disk import Disk, paper_radius
+from sklearn_rankcover._parts.distance import untied as covariance
+from sklearn_rankcover._parts.tails.exact import mean_diamond_cover
 
 from . import naive
 

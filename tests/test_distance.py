@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 
 from sklearn_rankcover import rankcover_score
-from sklearn_rankcover._kernels.two_groups import log_chain_tail
-from sklearn_rankcover._pairs import distance
-from sklearn_rankcover._pairs.variables import Features, Target
-from sklearn_rankcover._ranks import rank_dense
+from sklearn_rankcover._parts.distance import test as distance
+from sklearn_rankcover._parts.tails.two_groups import log_chain_tail
+from sklearn_rankcover._parts.variables import Features, Target
+from sklearn_rankcover._ranks.sorting import rank_dense
 
 from . import naive
 from .helpers import scores

@@ -17,8 +17,9 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from sklearn_rankcover import RankCoverSelector, _blocks
-from sklearn_rankcover._problem import Problem
+from sklearn_rankcover import RankCoverSelector
+from sklearn_rankcover._engine import blocks as _blocks
+from sklearn_rankcover._engine.problem import Problem
 
 from .helpers import scores
 

@@ -8,19 +8,23 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from sklearn_rankcover import null_distribution, rankcover_score, rankcover_test
-from sklearn_rankcover._disk import paper_radius
-from sklearn_rankcover._kernels.ties import random_permutations
-from sklearn_rankcover._null import generate, untied
-from sklearn_rankcover._null.exact import limiting_covariance_tail, mean_diamond_cover
-from sklearn_rankcover._null.pearson import log_gamma_tail
-from sklearn_rankcover._null.splitting import split_tail, tail_mass
+from sklearn_rankcover._parts.cover.disk import paper_radius
+from sklearn_rankcover._parts.tails import generate
+from sklearn_rankcover._parts.tails import shipped as untied
+from sklearn_rankcover._parts.tails.exact import (
+    limiting_covariance_tail,
+    mean_diamond_cover,
+)
+from sklearn_rankcover._parts.tails.pearson import log_gamma_tail
+from sklearn_rankcover._parts.tails.splitting import split_tail, tail_mass
+from sklearn_rankcover._ranks.ties import random_permutations
 
 from . import naive
 from .helpers import METHODS, assert_size, scores
 
 
 def test_tables_are_small():
-    tables = resources.files("sklearn_rankcover._null") / "tables.npz"
+    tables = resources.files("sklearn_rankcover._parts.tails") / "tables.npz"
     assert len(tables.read_bytes()) < 2e6
 
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from sklearn_rankcover._kernels.ties import random_permutations, rank_rows
-from sklearn_rankcover._ranks import rank_dense, take_rows
+from sklearn_rankcover._ranks.sorting import rank_dense, take_rows
+from sklearn_rankcover._ranks.ties import random_permutations, rank_rows
 
 
 def assert_ranked(ranked, values):

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._null.untied import LEAST_ROWS
+from .._limits import LEAST_ROWS, MOST_ROWS
 from .._typing import Array
 from .columns import is_instance, refuse_complex
 from .frames import is_frame, series_at
-
-#: Ranks are held in 32 bits and sums of them in 64, with room to spare at this size.
-MOST_ROWS = 20_000_000
 
 
 def is_dask(data: Any) -> bool:

@@ -8,13 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._disk import Disk
-from .._pairs.variables import Options
-from .._typing import Seed
-
-METHODS = ("hybrid", "rankcover", "dcor", "auc")
-METRICS = ("manhattan", "euclidean")
-TARGET_TYPES = ("auto", "continuous", "classes")
+TARGET_TYPES = ("auto", "continuous", "classes", "survival")
 
 
 def is_int(value: Any) -> bool:
@@ -54,7 +48,8 @@ def check_execution(n_jobs: Any, verbose: Any) -> None:
     require(holds, "verbose", verbose, "a boolean or an int of 0 or more")
 
 
-def _read_seed(random_state: Any) -> int:
+def read_seed(random_state: Any) -> int:
+    """One whole number from any form of ``random_state``."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     if random_state is None or isinstance(random_state, np.random.RandomState):
@@ -63,20 +58,3 @@ def _read_seed(random_state: Any) -> int:
     accepted = "None, an int of 0 or more, a RandomState or a Generator"
     require(holds, "random_state", random_state, accepted)
     return int(random_state) % 2**63
-
-
-def read_options(
-    method: str, metric: str, radius: float | None, random_state: Seed, n_rows: int
-) -> Options:
-    """The test that the parameters ask for."""
-    require_one_of("method", method, METHODS)
-    require_one_of("metric", metric, METRICS)
-    if radius is not None:
-        # At 2 * n_rows each disk holds the whole grid, and beyond it only costs more.
-        most = max(2 * n_rows, 1_000)
-        holds = is_real(radius) and 0 < radius <= most
-        require(holds, "radius", radius, f"None or a number of ranks in (0, {most}]")
-        radius = float(radius)
-    return Options(
-        method, Disk(metric, radius, method == "auc"), _read_seed(random_state)
-    )

@@ -1,19 +1,30 @@
 """The target and the strata."""
 
-import warnings
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._null.untied import LEAST_ROWS
 from .._typing import Array
 from . import frames
 from .columns import Column, Reading, by_first_appearance, is_instance
 from .matrix import as_array, column_at, column_label
+from .parameters import TARGET_TYPES, require_one_of
 
 _MOST_UNNUMBERED_CLASSES = 20
 _LEAST_ROWS_A_CLASS = 3
+
+
+class Output(NamedTuple):
+    """One output of the target, without gaps."""
+
+    #: Floats that keep the order, the classes' codes, or the times.
+    values: Array
+    kind: Literal["continuous", "classes", "survival"]
+    #: For survival, whether each time is that of an event and not of censoring.
+    events: Array | None = None
+    #: The whole numbers themselves, where three or more were guessed to be classes.
+    numbers: Array | None = None
 
 
 def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
@@ -66,7 +77,7 @@ def _looks_like_classes(column: Column) -> bool:
     return len(values) >= _LEAST_ROWS_A_CLASS * len(distinct) and (few or numbered)
 
 
-def _read_output(data: Any, label: str, target_type: str) -> Column:
+def _read_output(data: Any, label: str, target_type: str) -> Output:
     labels = target_type == "classes" or _has_text_labels(data)
     column = _read_whole(data, Reading(label, labels, target_type != "continuous"))
     if column.values.min() == column.values.max():
@@ -74,40 +85,40 @@ def _read_output(data: Any, label: str, target_type: str) -> Column:
             f"{label} is constant (one class), so nothing can be related to it."
         )
     if target_type != "continuous" and (labels or _looks_like_classes(column)):
-        return Column(by_first_appearance(column.values), "category")
+        codes = by_first_appearance(column.values)
+        guessed = not labels and column.kind == "number" and codes.max() > 1
+        return Output(codes, "classes", numbers=column.values if guessed else None)
     if column.kind == "category":
         raise ValueError(
             f"target_type='continuous' needs values with an order, but {label} holds "
             "text or unordered categories."
         )
-    return column
+    return Output(column.values, "continuous")
 
 
-def read_target(y: Any, n_rows: int, target_type: str) -> list[Column]:
-    """Each output of the target. Classes have the kind ``"category"``."""
+def _read_survival(y: Array, n_rows: int) -> Output:
+    events, times = sorted(y.dtype.names or (), key=lambda f: y.dtype[f].kind != "b")
+    ((label, data),) = split_columns(y[times], "y", n_rows)
+    return Output(_read_whole(data, Reading(label)).values, "survival", y[events])
+
+
+def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
+    """Each output of the target."""
+    require_one_of("target_type", target_type, TARGET_TYPES)
     if y is None:
         raise ValueError("This test requires y to be passed, but the target y is None.")
+    if isinstance(y, np.ndarray) and y.dtype.names:
+        return [_read_survival(y, n_rows)]
     return [
         _read_output(data, label, target_type)
         for label, data in split_columns(y, "y", n_rows)
     ]
 
 
-def read_strata(strata: Any, n_rows: int) -> list[Array | None]:
-    """The rows of each stratum that is large enough to test. None stands for all."""
-    if strata is None:
-        return [None]
+def read_groups(labels: Any, name: str, n_rows: int) -> Array:
+    """Number the strata or the subjects from 0, in order of first appearance."""
     codes = np.zeros(n_rows)
-    for label, data in split_columns(strata, "strata", n_rows):
+    for label, data in split_columns(labels, name, n_rows):
         own = by_first_appearance(_read_whole(data, Reading(label, True)).values)
         codes = by_first_appearance(codes * n_rows + own)
-    rows = np.argsort(codes, kind="stable")
-    groups = np.split(rows, np.flatnonzero(np.diff(codes[rows])) + 1)
-    large: list[Array | None] = [group for group in groups if len(group) >= LEAST_ROWS]
-    if not large:
-        warnings.warn(
-            f"No stratum has {LEAST_ROWS} rows, so every p-value is 1. If strata holds "
-            "a continuous confounder, cut it into bins.",
-            stacklevel=2,
-        )
-    return large
+    return codes.astype(np.int64)

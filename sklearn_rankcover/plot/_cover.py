@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from scipy import ndimage
 
-from .._disk import Disk
+from .._engine.options import read_options
+from .._engine.problem import Problem
+from .._functions.one_pair import as_one_column, describe, paired_ranks
 from .._inputs.matrix import column_at
-from .._inputs.parameters import read_options, require
-from .._inputs.tables import Table
-from .._one_pair import as_one_column, describe, paired_ranks
-from .._problem import Problem
+from .._inputs.parameters import require
+from .._inputs.table import Table
+from .._parts.cover.disk import Disk
 from .._typing import Array, Seed
 from ._panels import (
     MOST_POINTS,

@@ -1,0 +1,26 @@
+"""The parameters that choose the test."""
+
+from .._inputs.parameters import is_real, read_seed, require, require_one_of
+from .._parts.cover.disk import Disk
+from .._parts.variables import Options
+from .._typing import Seed
+
+METHODS = ("hybrid", "rankcover", "dcor", "auc")
+METRICS = ("manhattan", "euclidean")
+
+
+def read_options(
+    method: str, metric: str, radius: float | None, random_state: Seed, n_rows: int
+) -> Options:
+    """The test that the parameters ask for."""
+    require_one_of("method", method, METHODS)
+    require_one_of("metric", metric, METRICS)
+    if radius is not None:
+        # At 2 * n_rows each disk holds the whole grid, and beyond it only costs more.
+        most = max(2 * n_rows, 1_000)
+        holds = is_real(radius) and 0 < radius <= most
+        require(holds, "radius", radius, f"None or a number of ranks in (0, {most}]")
+        radius = float(radius)
+    return Options(
+        method, Disk(metric, radius, method == "auc"), read_seed(random_state)
+    )

@@ -1,0 +1,59 @@
+"""Everything that a block of columns is tested against."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._inputs.table import Block
+from .._inputs.target import Output, read_target
+from .._parts.variables import Options
+from .._typing import Array
+from .ranking import rank_block, rank_target
+from .strata import Pool, read_strata
+
+
+def _check_combination(outputs: list[Output], options: Options) -> None:
+    if options.method == "dcor" or all(y.kind != "classes" for y in outputs):
+        return
+    if options.disk.curve or options.disk.radius is not None:
+        option = (
+            "method='auc'" if options.disk.curve else f"radius={options.disk.radius:g}"
+        )
+        raise ValueError(
+            f"{option} needs an ordered target, but y holds classes, whose sizes set "
+            "the radius. If y has an order, pass target_type='continuous'."
+        )
+
+
+class Problem:
+    """The outputs of the target, ranked within each stratum."""
+
+    def __init__(
+        self, y: Any, n_rows: int, target_type: str, strata: Any, options: Options
+    ) -> None:
+        outputs = read_target(y, n_rows, target_type)
+        _check_combination(outputs, options)
+        self.options = options
+        self.target_types: list[str] = [output.kind for output in outputs]
+        self.strata = [
+            (rows, [rank_target(output, rows, options.seed) for output in outputs])
+            for rows in read_strata(strata, n_rows)
+        ]
+        sizes = [n_rows if rows is None else len(rows) for rows, _ in self.strata]
+        self.most_rows = max(sizes, default=n_rows)
+
+    def test(self, block: Block) -> tuple[Array, Array, Array]:
+        """The positions of a block's columns, their log p and their rows used."""
+        n_columns, n_outputs = len(block.positions), len(self.target_types)
+        pools = [
+            Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)
+        ]
+        n_used = np.zeros(n_columns, np.int64)
+        for rows, targets in self.strata:
+            for part, x in rank_block(block, rows, self.options.cover_only):
+                n_used[part] += x.ranked.n_rows
+                for pool, y in zip(pools, targets, strict=True):
+                    pool.add(part, x, y)
+        best = np.min([pool.log_pvalues() for pool in pools], axis=0)
+        return block.positions, np.minimum(0, best + math.log(n_outputs)), n_used

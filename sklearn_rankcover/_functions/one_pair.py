@@ -1,0 +1,155 @@
+"""Test one pair of variables."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._engine.options import read_options
+from .._engine.problem import Problem
+from .._engine.ranking import rank_block
+from .._inputs.columns import is_instance
+from .._inputs.frames import is_frame, is_series
+from .._inputs.matrix import as_array, as_matrix, check_size
+from .._inputs.table import Block, Table
+from .._parts import paired as rich
+from .._parts.cover.null import mean_cover, monotone_cover
+from .._typing import Array, Seed
+
+
+@dataclass(frozen=True)
+class RankCoverResult:
+    """The result of ``rankcover_test``. It unpacks as ``(statistic, pvalue)``."""
+
+    statistic: float
+    pvalue: float
+    strength: float
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, index: int) -> float:
+        return tuple(self)[index]
+
+
+def as_one_column(x: Any) -> Any:
+    """A variable as a table of one column."""
+    if is_instance(x, "polars", "Series") or is_instance(x, "pandas", "Series"):
+        x = x.to_frame()
+    elif is_series(x):
+        import pandas as pd
+
+        x = pd.DataFrame({"x": x})
+    elif not is_frame(x):
+        x = as_array(x, "x")
+        x = x[:, None] if x.ndim == 1 else x
+    if x.shape[1:] != (1,):
+        raise ValueError(
+            f"x must be one variable, but its shape is {x.shape}. "
+            "Use rankcover_score for a table."
+        )
+    check_size(x.shape)
+    return as_matrix(x)
+
+
+def paired_ranks(block: Block, problem: Problem) -> list[Array]:
+    """For each stratum, y's ranks in the order of x's. Both must have an order."""
+    if problem.target_types != ["continuous"]:
+        return []
+    options, permutations = problem.options._replace(method="rankcover"), []
+    for rows, (y,) in problem.strata:
+        for _, x in rank_block(block, rows, every_row=True):
+            paired = rich.pair(x, y, options)
+            if len(paired.columns):
+                permutations.append(paired.permutations[0, : paired.sizes[0]])
+    return permutations
+
+
+def describe(permutations: list[Array], problem: Problem) -> tuple[float, float]:
+    """T and the strength, each a mean over strata weighted by their rows."""
+    if not permutations:
+        return math.nan, math.nan
+    disk = problem.options.disk._replace(curve=False)
+    sizes, figures = [len(permutation) for permutation in permutations], []
+    for n, permutation in zip(sizes, permutations, strict=True):
+        count = disk.covered(permutation[None], np.array([n]))[0]
+        mean = mean_cover(n, disk, problem.options.method == "hybrid")
+        room = mean - monotone_cover(n, disk)
+        figures.append((count / n**2, (mean - count) / room if room > 0 else 0))
+    statistic, strength = np.average(
+        figures, axis=0, weights=np.divide(sizes, max(sizes))
+    )
+    return float(statistic), float(np.clip(strength, 0, 1))
+
+
+def rankcover_test(
+    x: Any,
+    y: Any,
+    *,
+    method: str = "hybrid",
+    target_type: str = "auto",
+    categorical_features: Any = "from_dtype",
+    metric: str = "manhattan",
+    radius: float | None = None,
+    strata: Any = None,
+    random_state: Seed = 0,
+) -> RankCoverResult:
+    """Test two variables for any kind of dependence.
+
+    Parameters
+    ----------
+    x : array-like of shape (n_samples,)
+        The feature. A missing value leaves its row out.
+    y : array-like of shape (n_samples,)
+        The target, without missing values.
+    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+        As in :func:`rankcover_score`.
+    target_type : {"auto", "continuous", "classes"}, default="auto"
+        As in :func:`rankcover_score`.
+    categorical_features : "from_dtype", None or array-like, default="from_dtype"
+        As in :func:`rankcover_score`: ``[0]`` says that ``x`` has no order.
+    metric : {"manhattan", "euclidean"}, default="manhattan"
+        As in :func:`rankcover_score`. With ``"dcor"`` it leaves the p-value alone.
+    radius : float, default=None
+        As in :func:`rankcover_score`. With ``"dcor"`` it leaves the p-value alone.
+    strata : array-like of shape (n_samples,), default=None
+        As in :func:`rankcover_score`. The statistic and the strength are then means
+        over the strata, weighted by their rows.
+    random_state : int, RandomState, Generator or None, default=0
+        Breaks ties, and nothing else.
+
+    Returns
+    -------
+    result : object
+        It unpacks as ``(statistic, pvalue)``, and has these attributes:
+
+        statistic : float
+            T, whatever the method: the number of cells that the disks cover, over
+            the square of the number of rows. Dependence makes it small. It is NaN
+            for classes, categories or a constant ``x``.
+        pvalue : float
+            The same as :func:`rankcover_score` gives.
+        strength : float
+            An effect size, from 0 (T at its null mean or above) to 1 (T of a
+            monotone curve). It is NaN where the statistic is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_rankcover import rankcover_test
+    >>> angle = np.random.default_rng(0).uniform(0, 2 * np.pi, 200)
+    >>> result = rankcover_test(np.cos(angle), np.sin(angle))
+    >>> result.pvalue < 1e-20, round(result.strength, 1)
+    (True, 0.8)
+    """
+    x = as_one_column(x)
+    options = read_options(method, metric, radius, random_state, x.shape[0])
+    problem = Problem(y, x.shape[0], target_type, strata, options)
+    (block,) = Table(x, categorical_features).blocks(1)
+    statistic, strength = describe(paired_ranks(block, problem), problem)
+    return RankCoverResult(statistic, math.exp(problem.test(block)[1][0]), strength)

@@ -1,0 +1,158 @@
+"""Score every feature against a target."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine.blocks import run_blocks
+from .._engine.options import read_options
+from .._engine.problem import Problem
+from .._inputs.matrix import as_matrix, check_size, is_dask
+from .._inputs.parameters import check_execution
+from .._inputs.table import Table
+from .._typing import Array, Seed
+
+
+class Scored(NamedTuple):
+    """All that scoring finds out."""
+
+    scores: Array
+    pvalues: Array
+    n_rows_used: Array
+    target_types: list[str]
+
+
+def to_scores(log_p: Array) -> tuple[Array, Array]:
+    """Scores and p-values from natural logs, which are overwritten."""
+    with np.errstate(under="ignore"):
+        pvalues = np.exp(log_p)
+    log_p /= math.log(10)
+    return np.abs(log_p, out=log_p), pvalues
+
+
+def score_features(
+    X: Any,
+    y: Any,
+    *,
+    method: str,
+    target_type: str,
+    categorical_features: Any,
+    metric: str,
+    radius: float | None,
+    strata: Any,
+    random_state: Seed,
+    n_jobs: int | None,
+    verbose: int,
+) -> Scored:
+    """Do the work of ``rankcover_score``."""
+    X = as_matrix(X)
+    check_size(X.shape)
+    check_execution(n_jobs, verbose)
+    options = read_options(method, metric, radius, random_state, X.shape[0])
+    problem = Problem(y, X.shape[0], target_type, strata, options)
+    if is_dask(X):
+        from .._engine.dask import run_chunks
+
+        log_p, n_used = run_chunks(X, categorical_features, problem, verbose)
+    else:
+        log_p, n_used = run_blocks(
+            Table(X, categorical_features), problem, n_jobs, verbose
+        )
+    return Scored(*to_scores(log_p), n_used, problem.target_types)
+
+
+def rankcover_score(
+    X: Any,
+    y: Any,
+    *,
+    method: str = "hybrid",
+    target_type: str = "auto",
+    categorical_features: Any = "from_dtype",
+    metric: str = "manhattan",
+    radius: float | None = None,
+    strata: Any = None,
+    random_state: Seed = 0,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> tuple[Array, Array]:
+    """Test each feature for any kind of dependence on the target.
+
+    A score function for :class:`~sklearn.feature_selection.SelectKBest` and its
+    relatives, for regression and classification alike.
+
+    Parameters
+    ----------
+    X : array-like, sparse matrix, data frame or Dask array of shape \
+(n_samples, n_features)
+        Numbers, booleans, dates, durations, categories or text, in 4 to 20 million
+        rows. A missing value leaves its row out for that column alone.
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
+        The target, without missing values. With several outputs, a feature gets its
+        smallest p-value times their number.
+    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+        ``"rankcover"`` is the area that disks around the ranks cover, ``"dcor"`` the
+        distance correlation of the ranks, and ``"hybrid"`` the better of the two,
+        recalibrated. ``"auc"`` averages the cover over eight radii up to twice
+        ``radius``, and needs an ordered target.
+    target_type : {"auto", "continuous", "classes"}, default="auto"
+        ``"auto"`` finds classes in text, unordered categories or two values. It also
+        finds them in whole numbers with 3 rows a value or more, if there are at most
+        20 values or they count up from 0 or 1.
+    categorical_features : "from_dtype", None or array-like, default="from_dtype"
+        The columns that have no order, as names, positions or a boolean mask.
+        ``"from_dtype"`` takes those of an unordered categorical dtype. Text is always
+        categorical.
+    metric : {"manhattan", "euclidean"}, default="manhattan"
+        The shape of the disks. Not used by ``"dcor"``, nor with classes.
+    radius : float, default=None
+        The radius of the disks in ranks: by default ``sqrt(pi * n / 2)`` for
+        ``"manhattan"`` and ``sqrt(n)`` for ``"euclidean"``. It needs an ordered
+        target, and is not used by ``"dcor"``. For any disk but the default, the null
+        distribution is simulated on first use.
+    strata : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
+        A label for each row, such as its batch. Features are tested within each
+        stratum of 4 rows or more, and the evidence is pooled.
+    random_state : int, RandomState, Generator or None, default=0
+        Breaks ties, and nothing else.
+    n_jobs : int, default=None
+        The number of threads. None means 1 unless in a
+        :class:`joblib.parallel_config` context, and -1 means all processors. Not used
+        for a Dask array.
+    verbose : int, default=0
+        If positive, show a progress bar.
+
+    Returns
+    -------
+    scores : ndarray of shape (n_features,)
+        Minus log10 of the p-value, which stays finite where that underflows to 0.
+    pvalues : ndarray of shape (n_features,)
+        The p-value of each feature, with no correction for the number of features.
+
+    See Also
+    --------
+    RankCoverSelector : Select by these scores, at a false discovery rate.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sklearn.feature_selection import SelectKBest
+    >>> from sklearn_rankcover import rankcover_score
+    >>> X, y = make_friedman1(2000, 60, random_state=0)
+    >>> SelectKBest(rankcover_score, k=5).fit(X, y).get_support(indices=True)
+    array([0, 1, 2, 3, 4])
+    """
+    scored = score_features(
+        X,
+        y,
+        method=method,
+        target_type=target_type,
+        categorical_features=categorical_features,
+        metric=metric,
+        radius=radius,
+        strata=strata,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
+    return scored.scores, scored.pvalues

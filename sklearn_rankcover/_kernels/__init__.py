@@ -1,1 +1,0 @@
-"""Serial numba kernels that release the GIL. Arrays in, arrays out."""

@@ -1,1 +1,0 @@
-"""Null distributions: statistics in, log p-values out."""

@@ -1,1 +1,0 @@
-"""From the ranks of a feature and a target to a log p-value."""

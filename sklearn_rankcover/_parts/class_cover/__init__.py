@@ -1,0 +1,1 @@
+"""Each class's cover of a line."""

@@ -1,0 +1,1 @@
+"""The area that disks around the ranks cover."""

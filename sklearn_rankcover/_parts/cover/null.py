@@ -1,0 +1,67 @@
+"""The null of the cover and of the hybrid, for any disk."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ..._engine.progress import progress
+from ..._typing import Array
+from ..tails import shipped as untied
+from ..tails.exact import mean_diamond_cover
+from .disk import Disk, paper_radius
+from .simulated import SimulatedNull, simulated_null
+
+
+def _simulated(
+    n: Array, disk: Disk, hybrid: bool
+) -> Iterator[tuple[Array, SimulatedNull]]:
+    """Each null that no shipped table gives, and where in ``n`` it applies."""
+    sizes = np.unique(n[~disk.is_default(n)])
+    bar = {
+        "desc": "Null distributions",
+        "total": len(sizes),
+        "delay": 2,
+        "leave": False,
+    }
+    with progress(len(sizes) > 1, **bar) as advance:
+        for size in sizes.tolist():
+            yield n == size, simulated_null(size, disk, hybrid)
+            advance(1)
+
+
+def cover_log_p(counts: Array, n: Array, disk: Disk, hybrid: bool = False) -> Array:
+    """Log P(at most ``counts`` cells are covered).
+
+    ``hybrid`` says that ``hybrid_log_p`` will follow, so one simulation serves both.
+    """
+    log_p = untied.cover_log_p(counts, n)
+    if disk != Disk():
+        for where, null in _simulated(n, disk, hybrid):
+            log_p[where] = null.cover.log_p(counts[where])
+    return log_p
+
+
+def hybrid_log_p(smaller_log_p: Array, n: Array, disk: Disk) -> Array:
+    """Log P(the smaller of the cover's and the covariance's p is at most this)."""
+    log_p = untied.hybrid_log_p(smaller_log_p, n)
+    if disk != Disk():
+        for where, null in _simulated(n, disk, True):
+            log_p[where] = null.hybrid_log_p(smaller_log_p[where])
+    return log_p
+
+
+def mean_cover(n: int, disk: Disk, hybrid: bool = False) -> float:
+    """The null mean of the number of cells covered."""
+    size = np.array([n])
+    if not disk.is_default(size)[0]:
+        return simulated_null(n, disk, hybrid).cover.mean
+    if n <= untied.MOST_TABULATED:
+        return mean_diamond_cover(n, paper_radius(size)[0])
+    return untied.cover_moments(size)[0][0]
+
+
+@lru_cache(maxsize=128)
+def monotone_cover(n: int, disk: Disk) -> int:
+    """The number of cells that a rising or falling curve covers."""
+    return disk.covered(np.arange(n, dtype=np.uint32)[None], np.array([n]))[0]

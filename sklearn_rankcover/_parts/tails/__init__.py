@@ -1,0 +1,1 @@
+"""What the null distributions share."""

@@ -1,0 +1,113 @@
+"""Null distributions without ties, from the shipped tables. They depend on n alone."""
+
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from ..._limits import LEAST_ROWS
+from ..._typing import Array
+from ..cover.disk import paper_radius
+from .curves import Curves, read_curves
+from .pearson import log_pearson_tail
+
+#: The cover has a table for every n up to here, and a fitted law beyond.
+MOST_TABULATED = 64
+#: The degree of the polynomial that is fitted to each moment of the cover.
+DEGREES = {"mean": 6, "deviation": 2, "skew": 2}
+
+
+@cache
+def shipped_tables() -> dict[str, Array]:
+    """The arrays that ``generate.py`` wrote."""
+    path = resources.files(__package__) / "tables.npz"
+    with path.open("rb") as file, np.load(file) as arrays:
+        return dict(arrays)
+
+
+@cache
+def shipped_curves(name: str) -> Curves:
+    """The tables of ``"cover"``, ``"covariance"`` or ``"hybrid"``."""
+    return Curves(*(shipped_tables()[f"{name}_{field}"] for field in Curves._fields))
+
+
+def moment_terms(n: Array, degree: int) -> Array:
+    """Monomials in 1 / sqrt(n) and in the share of the radius lost to rounding.
+
+    The cover is saw-toothed in n alone, but smooth in these two.
+    """
+    step = 1 / np.sqrt(n)
+    lost = np.sqrt(np.pi / 2) - paper_radius(n) * step
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    return np.power.outer(step, [i for i, _ in powers]) * np.power.outer(
+        lost, [j for _, j in powers]
+    )
+
+
+def cover_moments(n: Array) -> tuple[Array, Array, Array]:
+    """Mean, standard deviation and skewness of the cell count, beyond the tables."""
+    mean, deviation, skew = (
+        (moment_terms(n, degree) * shipped_tables()[name]).sum(axis=-1)
+        for name, degree in DEGREES.items()
+    )
+    return mean * n * n, deviation * n * np.sqrt(n), skew / np.sqrt(n)
+
+
+def _easing(n: Array) -> Array:
+    """The share by which Pearson III falls too fast below p = exp(-10).
+
+    Fitted to multilevel splitting. It is largest just after the radius has grown.
+    """
+    return (0.5 - 0.35 * (np.sqrt(np.pi / 2 * n) - paper_radius(n))) / np.sqrt(n)
+
+
+def cover_log_p(counts: Array, n: Array) -> Array:
+    """Log P(at most ``counts`` cells are covered), for the default diamond."""
+    small = n <= MOST_TABULATED
+    log_p = np.empty(len(n))
+    if small.any():
+        knots = -counts[small].astype(float)
+        log_p[small] = read_curves(shipped_curves("cover"), knots, n[small], 1.0)
+    if not small.all():
+        sizes, which = np.unique(n[~small], return_inverse=True)
+        mean, deviation, skew = (moment[which] for moment in cover_moments(sizes))
+        z = (mean - counts[~small] - 0.5) / deviation
+        fitted = log_pearson_tail(z, -skew)
+        log_p[~small] = fitted + _easing(sizes)[which] * np.maximum(0, -fitted - 10)
+    return log_p
+
+
+@cache
+def surprise_moments() -> Array:
+    """Mean, standard deviation and skewness of the cover's minus log p, by n.
+
+    They are those of an exponential at every n without a table, and in the last column.
+    """
+    moments = np.tile([[1.0], [1.0], [2.0]], MOST_TABULATED + 2)
+    for n in range(LEAST_ROWS, MOST_TABULATED + 1):
+        radius = paper_radius(np.array(n))
+        # From the cover of a straight line, to the whole grid and its margin.
+        counts = np.arange(2 * radius**2 + n * (2 * radius + 1), (n + 2 * radius) ** 2)
+        log_p = cover_log_p(counts, np.full(len(counts), n))
+        chances = np.diff(np.exp(log_p), prepend=0)
+        mean = -chances @ log_p
+        deviation = np.sqrt(chances @ (log_p + mean) ** 2)
+        moments[:, n] = mean, deviation, -chances @ (log_p + mean) ** 3 / deviation**3
+    return moments
+
+
+def mean_covariance(n: Array) -> Array:
+    """The null mean of ``distance_covariances``."""
+    trace = (n * 1.0 * n - 1) / 3
+    return trace * trace * n * n / (n - 1)
+
+
+def covariance_log_p(covariances: Array, n: Array) -> Array:
+    """Log P(the rank distance covariance is at least this)."""
+    ratios = covariances / mean_covariance(n)
+    return read_curves(shipped_curves("covariance"), ratios, n, 1.0)
+
+
+def hybrid_log_p(smaller_log_p: Array, n: Array) -> Array:
+    """Log P(the smaller of the cover's and the covariance's p is at most this)."""
+    return read_curves(shipped_curves("hybrid"), -smaller_log_p, n, 0.5)

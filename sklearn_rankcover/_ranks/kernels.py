@@ -1,0 +1,221 @@
+"""Sort columns and find their levels (runs of equal values)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit.compiler import inlined, kernel
+from .._typing import Array
+
+_MAGNITUDE = 0x7FFF_FFFF_FFFF_FFFF
+_INFINITY = 0x7FF0_0000_0000_0000
+_MOST_LEVELS_OF_FEW = 10
+
+
+class Ranked(NamedTuple):
+    """Sorted columns. The first axis of each field is the column."""
+
+    #: Rows by value, ties by row: ``n_listed`` of them, then the ``n_missing`` gaps.
+    #: The zeros of a sparse column fill over half of it, and are not listed.
+    order: Array
+    #: Level ``i`` holds the ranks from ``bounds[i]`` up to ``bounds[i + 1]``.
+    bounds: Array
+    n_levels: Array
+    n_rows: Array
+    n_listed: Array
+    n_missing: Array
+    rich: Array
+
+
+@inlined
+def _sort_key(bits: int) -> int:
+    """Order floats by their bits, with -0.0 equal to 0.0 and NaN last."""
+    magnitude = bits & _MAGNITUDE
+    key = -magnitude if bits < 0 else magnitude
+    return _MAGNITUDE if magnitude > _INFINITY else key
+
+
+@kernel
+def pack_keys(bits: Array, row_bits: int, packed: Array) -> None:
+    """Put each row's number in the low bits of its key, so that a sort carries it."""
+    for column in range(bits.shape[0]):
+        for row in range(bits.shape[1]):
+            key = _sort_key(bits[column, row])
+            packed[column, row] = (key >> row_bits << row_bits) | row
+
+
+@inlined
+def largest_level(bounds: Array, n_levels: int) -> int:
+    """The first of the levels with the most rows."""
+    best, best_size = 0, 0
+    for level in range(n_levels):
+        size = bounds[level + 1] - bounds[level]
+        if size > best_size:
+            best, best_size = level, size
+    return best
+
+
+@kernel
+def is_rich(bounds: Array, n_levels: int) -> bool:
+    """Whether there are no ties, or many values of which none fills over half."""
+    n_rows = bounds[n_levels]
+    if n_levels == n_rows:
+        return True
+    if n_levels <= _MOST_LEVELS_OF_FEW:
+        return False
+    level = largest_level(bounds, n_levels)
+    return 2 * (bounds[level + 1] - bounds[level]) <= n_rows
+
+
+@inlined
+def _shell_sort(keys: Array, rows: Array, start: int, stop: int) -> None:
+    """Sort a run by key, then row. Runs are mostly pairs, but can be a whole column."""
+    step = stop - start
+    while step > 1:
+        step = max(1, 5 * step // 11) | 1
+        for i in range(start + step, stop):
+            key, row = keys[i], rows[i]
+            j = i
+            while j - step >= start and (
+                keys[j - step] > key or (keys[j - step] == key and rows[j - step] > row)
+            ):
+                keys[j], rows[j] = keys[j - step], rows[j - step]
+                j -= step
+            keys[j], rows[j] = key, row
+
+
+@kernel
+def _find_levels(
+    bits: Array, keys: Array, order: Array, bounds: Array, n_rows: int, row_bits: int
+) -> int:
+    """Finish a column in which some packed keys agree, and count its levels."""
+    for i in range(n_rows):
+        keys[i] = _sort_key(bits[order[i]])
+    n_descents = 0
+    for i in range(n_rows - 1):
+        n_descents += keys[i + 1] < keys[i]
+    if n_descents:
+        start = 0
+        for stop in range(1, n_rows + 1):
+            if stop == n_rows or keys[stop] >> row_bits != keys[start] >> row_bits:
+                _shell_sort(keys, order, start, stop)
+                start = stop
+    level = 1
+    for i in range(n_rows - 1):
+        bounds[np.uint64(level)] = i + 1
+        level += keys[i + 1] != keys[i]
+    bounds[level] = n_rows
+    return level
+
+
+@kernel
+def unpack_keys(bits: Array, packed: Array, row_bits: int, out: Ranked) -> None:
+    """Fill ``out`` from sorted packed keys, which are overwritten."""
+    order, bounds = out.order, out.bounds
+    width = packed.shape[1]
+    row_mask = (1 << row_bits) - 1
+    for column in range(packed.shape[0]):
+        n_rows = width
+        while n_rows > 0 and packed[column, n_rows - 1] | row_mask == _MAGNITUDE:
+            n_rows -= 1
+        for i in range(width):
+            order[column, i] = packed[column, i] & row_mask
+        n_clashes = 0
+        for i in range(n_rows - 1):
+            n_clashes += (packed[column, i] ^ packed[column, i + 1]) >> row_bits == 0
+        if n_clashes:
+            bounds[column, 0] = 0
+            n_levels = _find_levels(
+                bits[column],
+                packed[column],
+                order[column],
+                bounds[column],
+                n_rows,
+                row_bits,
+            )
+            out.rich[column] = is_rich(bounds[column], n_levels)
+        else:
+            for i in range(n_rows + 1):
+                bounds[column, i] = i
+            n_levels = n_rows
+            out.rich[column] = True
+        out.n_levels[column] = n_levels
+        out.n_rows[column] = n_rows
+        out.n_listed[column] = n_rows
+        out.n_missing[column] = width - n_rows
+
+
+@kernel
+def insert_zeros(
+    ranked: Ranked, values: Array, rows: Array, n_stored: Array, n_rows: int
+) -> None:
+    """Turn the ranks of stored values, padded with NaN, into those of whole columns."""
+    order, bounds = ranked.order, ranked.bounds
+    for column in range(len(n_stored)):
+        n_zeros = n_rows - n_stored[column]
+        level = ranked.n_levels[column]
+        bounds[column, level + 1] = bounds[column, level] + n_zeros
+        while (
+            level > 0 and values[column, order[column, bounds[column, level - 1]]] > 0
+        ):
+            level -= 1
+            bounds[column, level + 1] = bounds[column, level] + n_zeros
+        for i in range(n_stored[column]):
+            order[column, i] = rows[column, order[column, i]]
+        ranked.n_levels[column] += 1
+        ranked.n_rows[column] += n_zeros
+        ranked.n_missing[column] = n_stored[column] - ranked.n_listed[column]
+        ranked.rich[column] = False
+
+
+@kernel
+def keep_rows(
+    order: Array,
+    bounds: Array,
+    n_levels: int,
+    kept: Array,
+    new_order: Array,
+    new_bounds: Array,
+) -> int:
+    """Drop the rows not ``kept`` from a sorted column, and count the levels left."""
+    n_kept, n_left = 0, 0
+    new_bounds[0] = 0
+    if n_levels == bounds[n_levels]:
+        for i in range(n_levels):
+            new_order[np.uint64(n_kept)] = order[i]
+            new_bounds[i + 1] = i + 1
+            n_kept += kept[order[i]]
+        return n_kept
+    for level in range(n_levels):
+        before = n_kept
+        for i in range(bounds[level], bounds[level + 1]):
+            new_order[n_kept] = order[i]
+            n_kept += kept[order[i]]
+        new_bounds[n_left + 1] = n_kept
+        n_left += n_kept > before
+    return n_left
+
+
+@kernel
+def select_rows(ranked: Ranked, kept: Array, new_row: Array, out: Ranked) -> None:
+    """Restrict dense sorted columns to the rows ``kept``, without sorting again."""
+    order = np.empty(ranked.order.shape[1], np.uint32)
+    bounds = np.empty(ranked.bounds.shape[1], np.int32)
+    for column in range(len(ranked.order)):
+        old = ranked.order[column]
+        n_levels = keep_rows(
+            old, ranked.bounds[column], ranked.n_levels[column], kept, order, bounds
+        )
+        n_rows = n_seen = np.int64(bounds[n_levels])
+        for row in old[ranked.n_rows[column] :]:
+            order[n_seen] = row
+            n_seen += kept[row]
+        for i in range(n_seen):
+            out.order[column, i] = new_row[order[i]]
+        for level in range(n_levels + 1):
+            out.bounds[column, level] = bounds[level]
+        out.n_levels[column] = n_levels
+        out.n_rows[column] = n_rows
+        out.n_listed[column] = n_rows
+        out.n_missing[column] = n_seen - n_rows
+        out.rich[column] = is_rich(bounds, n_levels)
