@@ -1,19 +1,30 @@
 """Run blocks of columns on threads, and show progress."""
 
 from collections.abc import Iterable
+from typing import Protocol
 
 import joblib
 import numpy as np
 
-from .._inputs.table import Table
+from .._inputs.table import Block, Table
 from .._typing import Array
-from .problem import Problem
 from .progress import progress
 from .ranking import BLOCK_VALUES
 
 # Fewer columns than this would use only part of each cache line of a C-ordered X.
 _LEAST_WIDTH = 8
 _MOST_VALUES = 2**21
+
+
+class BlockTest(Protocol):
+    """Anything that measures columns a block at a time. It must pickle."""
+
+    @property
+    def most_rows(self) -> int:
+        """The most rows that are ranked together."""
+
+    def test(self, block: Block) -> tuple[Array, Array]:
+        """The positions of a block's columns, and a structured record for each."""
 
 
 def block_width(n_rows: int, n_ranked_together: int) -> int:
@@ -23,21 +34,23 @@ def block_width(n_rows: int, n_ranked_together: int) -> int:
 
 
 def collect(
-    results: Iterable[tuple[Array, Array, Array]], n_columns: int, verbose: int
-) -> tuple[Array, Array]:
-    """Put the results of blocks in the order of the columns."""
-    log_p, n_used = np.empty(n_columns), np.empty(n_columns, np.int64)
+    results: Iterable[tuple[Array, Array]], n_columns: int, verbose: int
+) -> Array:
+    """Put the records of blocks in the order of the columns."""
+    collected = np.empty(0)
     with progress(verbose, total=n_columns, unit=" features") as advance:
-        for positions, block_log_p, block_n_used in results:
-            log_p[positions], n_used[positions] = block_log_p, block_n_used
+        for positions, records in results:
+            if not len(collected):
+                collected = np.empty(n_columns, records.dtype)
+            collected[positions] = records
             advance(len(positions))
-    return log_p, n_used
+    return collected
 
 
 def run_blocks(
-    table: Table, problem: Problem, n_jobs: int | None, verbose: int
-) -> tuple[Array, Array]:
-    """Each column's log p-value, and its number of rows used."""
+    table: Table, problem: BlockTest, n_jobs: int | None, verbose: int
+) -> Array:
+    """The record of each column."""
     n_rows, n_columns = table.shape
     # Asked first, as preferring threads would hide the n_jobs of a parallel_config.
     n_workers = joblib.effective_n_jobs(n_jobs)

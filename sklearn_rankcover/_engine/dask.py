@@ -9,17 +9,16 @@ import numpy as np
 from .._inputs.matrix import declared_categorical
 from .._inputs.table import Table
 from .._typing import Array
-from .blocks import collect, run_blocks
-from .problem import Problem
+from .blocks import BlockTest, collect, run_blocks
 
 _MOST_CHUNK_BYTES = 2**27
 
 
 def _test_chunk(
-    chunk: Any, start: int, categorical: Array, problem: Problem
-) -> tuple[Array, Array, Array]:
-    log_p, n_used = run_blocks(Table(chunk, categorical), problem, n_jobs=1, verbose=0)
-    return start + np.arange(len(log_p)), log_p, n_used
+    chunk: Any, start: int, categorical: Array, problem: BlockTest
+) -> tuple[Array, Array]:
+    records = run_blocks(Table(chunk, categorical), problem, n_jobs=1, verbose=0)
+    return start + np.arange(len(records)), records
 
 
 def _active_client() -> Any:
@@ -30,9 +29,9 @@ def _active_client() -> Any:
 
 
 def run_chunks(
-    X: Any, categorical_features: Any, problem: Problem, verbose: int
-) -> tuple[Array, Array]:
-    """Each column's log p-value, and its number of rows used."""
+    X: Any, categorical_features: Any, problem: BlockTest, verbose: int
+) -> Array:
+    """The record of each column."""
     categorical = declared_categorical(X, categorical_features)
     n_rows, n_columns = X.shape
     width = max(1, _MOST_CHUNK_BYTES // (n_rows * X.dtype.itemsize))

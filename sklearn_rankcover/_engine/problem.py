@@ -12,6 +12,9 @@ from .._typing import Array
 from .ranking import rank_block, rank_target
 from .strata import Pool, read_strata
 
+#: What is found out about a column.
+RECORD = np.dtype([("log_p", np.float64), ("n_used", np.int64)])
+
 
 def _check_combination(outputs: list[Output], options: Options) -> None:
     if options.method == "dcor" or all(y.kind != "classes" for y in outputs):
@@ -43,17 +46,18 @@ class Problem:
         sizes = [n_rows if rows is None else len(rows) for rows, _ in self.strata]
         self.most_rows = max(sizes, default=n_rows)
 
-    def test(self, block: Block) -> tuple[Array, Array, Array]:
-        """The positions of a block's columns, their log p and their rows used."""
+    def test(self, block: Block) -> tuple[Array, Array]:
+        """The positions of a block's columns, and a ``RECORD`` for each."""
         n_columns, n_outputs = len(block.positions), len(self.target_types)
         pools = [
             Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)
         ]
-        n_used = np.zeros(n_columns, np.int64)
+        records = np.zeros(n_columns, RECORD)
         for rows, targets in self.strata:
             for part, x in rank_block(block, rows, self.options.cover_only):
-                n_used[part] += x.ranked.n_rows
+                records["n_used"][part] += x.ranked.n_rows
                 for pool, y in zip(pools, targets, strict=True):
                     pool.add(part, x, y)
         best = np.min([pool.log_pvalues() for pool in pools], axis=0)
-        return block.positions, np.minimum(0, best + math.log(n_outputs)), n_used
+        records["log_p"] = np.minimum(0, best + math.log(n_outputs))
+        return block.positions, records

@@ -10,9 +10,7 @@ import numpy as np
 from .._engine.options import read_options
 from .._engine.problem import Problem
 from .._engine.ranking import rank_block
-from .._inputs.columns import is_instance
-from .._inputs.frames import is_frame, is_series
-from .._inputs.matrix import as_array, as_matrix, check_size
+from .._inputs.matrix import as_one_column
 from .._inputs.table import Block, Table
 from .._parts import paired as rich
 from .._parts.cover.null import mean_cover, monotone_cover
@@ -35,26 +33,6 @@ class RankCoverResult:
 
     def __getitem__(self, index: int) -> float:
         return tuple(self)[index]
-
-
-def as_one_column(x: Any) -> Any:
-    """A variable as a table of one column."""
-    if is_instance(x, "polars", "Series") or is_instance(x, "pandas", "Series"):
-        x = x.to_frame()
-    elif is_series(x):
-        import pandas as pd
-
-        x = pd.DataFrame({"x": x})
-    elif not is_frame(x):
-        x = as_array(x, "x")
-        x = x[:, None] if x.ndim == 1 else x
-    if x.shape[1:] != (1,):
-        raise ValueError(
-            f"x must be one variable, but its shape is {x.shape}. "
-            "Use rankcover_score for a table."
-        )
-    check_size(x.shape)
-    return as_matrix(x)
 
 
 def paired_ranks(block: Block, problem: Problem) -> list[Array]:
@@ -152,4 +130,5 @@ def rankcover_test(
     problem = Problem(y, x.shape[0], target_type, strata, options)
     (block,) = Table(x, categorical_features).blocks(1)
     statistic, strength = describe(paired_ranks(block, problem), problem)
-    return RankCoverResult(statistic, math.exp(problem.test(block)[1][0]), strength)
+    _, (record,) = problem.test(block)
+    return RankCoverResult(statistic, math.exp(record["log_p"]), strength)

@@ -54,11 +54,10 @@ def score_features(
     if is_dask(X):
         from .._engine.dask import run_chunks
 
-        log_p, n_used = run_chunks(X, categorical_features, problem, verbose)
+        records = run_chunks(X, categorical_features, problem, verbose)
     else:
-        log_p, n_used = run_blocks(
-            Table(X, categorical_features), problem, n_jobs, verbose
-        )
+        records = run_blocks(Table(X, categorical_features), problem, n_jobs, verbose)
+    log_p, n_used = records["log_p"].copy(), records["n_used"].copy()
     return Scored(*to_scores(log_p), n_used, problem.target_types)
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from .._limits import LEAST_ROWS, MOST_ROWS
 from .._typing import Array
 from .columns import is_instance, refuse_complex
-from .frames import is_frame, series_at
+from .frames import is_frame, is_series, series_at
 
 
 def is_dask(data: Any) -> bool:
@@ -64,6 +64,26 @@ def check_size(shape: tuple[int, int]) -> None:
             f"Too many rows: X has {n_rows:,}, and the limit is {MOST_ROWS:,}. "
             "Score a random sample of the rows."
         )
+
+
+def as_one_column(x: Any) -> Any:
+    """A variable as a table of one column."""
+    if is_instance(x, "polars", "Series") or is_instance(x, "pandas", "Series"):
+        x = x.to_frame()
+    elif is_series(x):
+        import pandas as pd
+
+        x = pd.DataFrame({"x": x})
+    elif not is_frame(x):
+        x = as_array(x, "x")
+        x = x[:, None] if x.ndim == 1 else x
+    if x.shape[1:] != (1,):
+        raise ValueError(
+            f"x must be one variable, but its shape is {x.shape}. "
+            "Use rankcover_score for a table."
+        )
+    check_size(x.shape)
+    return as_matrix(x)
 
 
 def column_at(data: Any, position: int) -> Any:

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from .._engine.options import read_options
 from .._engine.problem import Problem
-from .._functions.one_pair import as_one_column, describe, paired_ranks
-from .._inputs.matrix import column_at
+from .._functions.one_pair import describe, paired_ranks
+from .._inputs.matrix import as_one_column, column_at
 from .._inputs.parameters import require
 from .._inputs.table import Table
 from .._parts.cover.disk import Disk
@@ -119,6 +119,6 @@ def plot_cover(
     cover_panel.set_xlabel(f"rank of {x_name}", **VERBATIM)
     cover_panel.set_ylabel(f"rank of {y_name}", **VERBATIM)
     statistic, _ = describe(permutations, problem)
-    score = -problem.test(block)[1][0] / math.log(10)
+    score = -problem.test(block)[1]["log_p"][0] / math.log(10)
     cover_panel.set_title(f"T = {statistic:.3f}, {format_pvalue(score)}")
     return ax
