@@ -1,24 +1,18 @@
 """The scikit-learn estimator."""
 
-import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
-from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from ._base import BaseSelector
 from ._correction import CORRECTIONS, adjust
 from ._functions.score import score_features
-from ._inputs import frames
-from ._inputs.matrix import as_matrix
 from ._inputs.parameters import is_int, is_real, require, require_one_of
 from ._typing import Array, Seed
 
 
-class RankCoverSelector(SelectorMixin, BaseEstimator):
+class RankCoverSelector(BaseSelector):
     """Select the features that depend on the target in any way.
 
     Parameters
@@ -27,7 +21,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
         The test, as in :func:`rankcover_score`.
     alpha : float, default=0.05
         Keep the features whose q-value is at most this. Not used if ``k`` is given.
-    k : int or float, default=None
+    k : int, float or "all", default=None
         Keep the best ``k`` features instead. A float in (0, 1] is a share of them,
         rounded down to no fewer than one.
     correction : {"bh", "by", "holm", "bonferroni"} or None, default="bh"
@@ -38,7 +32,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
     min_features : int, default=0
         Keep at least this many, so that a fold with no discovery can't break a
         pipeline. The bound on errors does not cover the features that this adds.
-    target_type : {"auto", "continuous", "classes"}, default="auto"
+    target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
         As in :func:`rankcover_score`.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
         The columns that have no order, as names, positions or a boolean mask.
@@ -52,6 +46,10 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
         The number of threads, as in :func:`rankcover_score`.
     verbose : int, default=0
         If positive, show a progress bar.
+    always_keep : array-like, default=None
+        Features to keep whatever their scores, as names, positions or a boolean mask.
+        They count towards ``k`` and ``min_features``. The bound on errors does not
+        cover them.
 
     Attributes
     ----------
@@ -62,7 +60,8 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
     qvalues_ : ndarray of shape (n_features,)
         The p-values after ``correction``.
     target_type_ : str or list of str
-        ``"continuous"`` or ``"classes"``; one for each output if there are several.
+        ``"continuous"``, ``"classes"`` or ``"survival"``; one for each output if there
+        are several.
     n_features_in_ : int
         The number of features seen in ``fit``.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -91,7 +90,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
         method: str = "hybrid",
         *,
         alpha: float = 0.05,
-        k: float | None = None,
+        k: float | str | None = None,
         correction: str | None = "bh",
         min_features: int = 0,
         target_type: str = "auto",
@@ -101,6 +100,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
         random_state: Seed = 0,
         n_jobs: int | None = None,
         verbose: int = 0,
+        always_keep: Any = None,
     ) -> None:
         self.method = method
         self.alpha = alpha
@@ -114,6 +114,7 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.verbose = verbose
+        self.always_keep = always_keep
 
     def fit(self, X: Any, y: Any, strata: Any = None) -> Self:
         """Test each feature against the target.
@@ -135,7 +136,8 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
             The fitted selector.
         """
         self._check_selection_parameters()
-        X = as_matrix(X)
+        X = self._read_columns(X)
+        self._always_kept()  # refuse a bad name before the scoring
         scored = score_features(
             X,
             y,
@@ -149,42 +151,19 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
-        validate_data(self, X, skip_check_array=True)
-        self.scores_, self.pvalues_, self._n_rows_used, types = scored
-        self.qvalues_ = adjust(self.pvalues_, self.correction)
+        self.scores_, self.pvalues_ = scored.scores, scored.pvalues
+        self._n_rows_used, types = scored.n_rows_used, scored.target_types
         self.target_type_ = types[0] if len(types) == 1 else types
-        if self.k is not None and self.k > X.shape[1]:
-            warnings.warn(
-                f"k={self.k} is greater than n_features={X.shape[1]}, so all are kept.",
-                stacklevel=2,
-            )
+        self._warn_if_k_is_too_large()
         self._warn_if_empty(self.get_support())
         return self
 
-    def transform(self, X: Any) -> Any:
-        """Keep the selected features, each with its dtype.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix, data frame or Dask array of shape \
-(n_samples, n_features)
-            Data with the columns seen in ``fit``.
-
-        Returns
-        -------
-        X_selected : array, sparse matrix, data frame or Dask array
-            A frame gives an array if all its columns have one numeric dtype, and
-            otherwise a frame. ``set_output`` overrides that. A Dask array stays lazy.
-        """
-        mask, X = self.get_support(), as_matrix(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
-        self._warn_if_empty(mask)
-        positions = np.flatnonzero(mask)
-        if frames.is_frame(X):
-            return frames.select(X, positions)
-        if sparse.issparse(X) and X.format != "csc":
-            X = X.tocsr()
-        return X[:, positions]
+    @property
+    def qvalues_(self) -> Array:
+        """The p-values after ``correction``, which can be changed after ``fit``."""
+        check_is_fitted(self)
+        require_one_of("correction", self.correction, CORRECTIONS)
+        return adjust(self.pvalues_, self.correction)
 
     def summary(self) -> Any:
         """Tabulate the features, best first. This needs pandas.
@@ -196,27 +175,19 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
             ``selected``, indexed by each feature's position in X.
         """
         selected = self.get_support()
-        try:
-            from ._summary import Summary
-        except ImportError as error:
-            raise ImportError(
-                "summary() needs pandas, from the extra sklearn-rankcover[pandas]."
-            ) from error
         columns = {
-            "name": feature_names(self),
             "score": self.scores_,
             "pvalue": self.pvalues_,
             "qvalue": self.qvalues_,
             "rows_used": self._n_rows_used,
             "selected": selected,
         }
-        return Summary(columns).iloc[best_first(self)]
+        return self._tabulate(columns).iloc[best_first(self)]
 
     def _check_selection_parameters(self) -> None:
-        alpha, k, least = self.alpha, self.k, self.min_features
+        alpha, least = self.alpha, self.min_features
         require(is_real(alpha) and 0 < alpha <= 1, "alpha", alpha, "a number in (0, 1]")
-        holds = k is None or (is_real(k) and k > 0 and (is_int(k) or k <= 1))
-        require(holds, "k", k, "None, an int of 1 or more, or a float in (0, 1]")
+        self._check_k(None, "all")
         require(
             is_int(least) and least >= 0, "min_features", least, "an int of 0 or more"
         )
@@ -224,40 +195,29 @@ class RankCoverSelector(SelectorMixin, BaseEstimator):
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
-        n_features = len(self.scores_)
-        if self.k is None:
-            n_kept = int((self.qvalues_ <= self.alpha).sum())
-        elif is_int(self.k):
-            n_kept = int(self.k)
-        else:  # the slack keeps 0.29 of 100 from being 28
-            n_kept = max(1, int(self.k * n_features + 1e-9))
-        mask = np.zeros(n_features, bool)
-        mask[best_first(self)[: max(n_kept, self.min_features)]] = True
+        self._check_selection_parameters()
+        mask, count = self._always_kept(), self._count_to_keep()
+        if count is None:
+            mask |= self.qvalues_ <= self.alpha
+        order, n_short = (
+            best_first(self),
+            max(count or 0, self.min_features) - mask.sum(),
+        )
+        mask[order[~mask[order]][: max(0, n_short)]] = True
         return mask
 
-    def _warn_if_empty(self, mask: Array) -> None:
-        if not mask.any():
-            warnings.warn(
-                f"No features were selected at alpha={self.alpha}. Raise alpha, or set "
-                "min_features to keep the best few in any case.",
-                stacklevel=3,
-            )
+    def _why_empty(self) -> str:
+        return (
+            f"at alpha={self.alpha}. Raise alpha, or set min_features to keep the best "
+            "few in any case."
+        )
 
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        """Keep a notebook from taking a ``$`` in a feature's name for mathematics."""
-        bundle = super()._repr_mimebundle_(**kwargs)
-        if html := bundle.get("text/html"):
-            bundle["text/html"] = (
-                f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-            )
-        return bundle
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.required = tags.target_tags.multi_output = True
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Open a pickle of any format."""
+        state = {"always_keep": None, **state}
+        if state.pop("qvalues_", None) is not None:  # the first format, fitted
+            state = {"_other_labels": None, "_gives_array": None, **state}
+        super().__setstate__(state)
 
 
 def best_first(selector: RankCoverSelector) -> Array:
@@ -266,7 +226,5 @@ def best_first(selector: RankCoverSelector) -> Array:
 
 
 def feature_names(selector: RankCoverSelector) -> list[str]:
-    """The names of all of a fitted selector's features, as scikit-learn makes them."""
-    if hasattr(selector, "feature_names_in_"):
-        return list(selector.feature_names_in_)
-    return [f"x{i}" for i in range(selector.n_features_in_)]
+    """The names of all of a fitted selector's features, as text."""
+    return list(map(str, selector._labels()))

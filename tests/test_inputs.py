@@ -4,6 +4,7 @@ import decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -59,10 +60,55 @@ UNORDERED = {
     "polars string": pl.Series(with_gaps(LEVELS.__getitem__)),
     "polars category": pl.Series(with_gaps(LEVELS.__getitem__), dtype=pl.Categorical),
 }
+
+
+def dictionary(levels, ordered):
+    return pa.DictionaryArray.from_arrays(
+        pa.array(with_gaps(int), pa.int8()), levels, ordered=ordered
+    )
+
+
+def add_arrow(columns, arrays):
+    """Each array in two chunks, both as it is and inside pandas."""
+    for name, array in arrays.items():
+        chunked = columns[f"arrow {name}"] = pa.chunked_array([array[:50], array[50:]])
+        columns[f"pandas arrow {name}"] = pd.arrays.ArrowExtensionArray(chunked)
+
+
+ORDERED["sparse NA"] = pd.array(with_gaps(float, pd.NA), pd.SparseDtype(float, pd.NA))
+add_arrow(
+    ORDERED,
+    {
+        "huge": pa.array(with_gaps(lambda c: 2**60 + c)),
+        "float": pa.array(with_gaps(float), pa.float32()),
+        "zoned": pa.array(with_gaps(moment), pa.timestamp("us", "UTC")),
+        "date": pa.array(with_gaps(lambda c: moment(c).date())),
+        "time": pa.array(with_gaps(datetime.time)),
+        "duration": pa.array(with_gaps(datetime.timedelta)),
+        "decimal": pa.array(with_gaps(decimal.Decimal)),
+        "ordered": dictionary(LEVELS, ordered=True),
+    },
+)
+add_arrow(
+    UNORDERED,
+    {
+        "string": pa.array(with_gaps(LEVELS.__getitem__)),
+        "dictionary": dictionary(LEVELS, ordered=False),
+        "numbered": dictionary(list(range(15)), ordered=False),
+    },
+)
+UNORDERED["arrow null level"] = pa.chunked_array(
+    [pa.array(with_gaps(int)).dictionary_encode("encode")]
+)
+UNORDERED["arrow unlike chunks"] = pa.chunked_array(
+    [chunk.dictionary_encode() for chunk in UNORDERED["arrow string"].chunks]
+)
 PLAIN = np.where(GAPS, np.nan, CODES)[:, None]
 
 
 def frame_of(column):
+    if isinstance(column, pa.ChunkedArray):
+        return pa.table({"a": column, "b": Y})
     library = pl if isinstance(column, pl.Series) else pd
     return library.DataFrame({"a": column, "b": Y})
 
@@ -81,7 +127,18 @@ def test_unordered_columns(name):
 @pytest.mark.parametrize("name", [*ORDERED, *UNORDERED])
 def test_transform_keeps_dtypes(name):
     X = frame_of((ORDERED | UNORDERED)[name])
-    assert list(RankCoverSelector(k=2).fit_transform(X, Y).dtypes) == list(X.dtypes)
+    selector = RankCoverSelector(k=2).fit(X, Y)
+    if not isinstance(X, pd.DataFrame):
+        assert selector.transform(X).schema == X.schema
+        return
+    kept = selector.transform(X)
+    if getattr(X["a"].dtype, "na_value", None) is pd.NA:
+        assert all(value is not pd.NA for value in kept["a"])
+        assert scores(kept, Y) == pytest.approx(selector.scores_)
+    else:
+        assert list(kept.dtypes) == list(X.dtypes)
+    kept = selector.set_output(transform="pandas").transform(X)
+    assert list(kept.dtypes) == list(X.dtypes)
 
 
 def test_booleans_masks_and_lists():
@@ -189,6 +246,14 @@ def test_several_outputs_by_bonferroni(rng):
     assert_allclose(rankcover_score(X, y)[1], np.minimum(1, 2 * np.min(each, axis=0)))
 
 
+@pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array, pd.DataFrame])
+def test_a_constant_output_is_skipped(kind):
+    y = np.c_[np.zeros(N), Y > 9, Y > 3]
+    selector = RankCoverSelector().fit(PLAIN, kind(y))
+    assert selector.target_type_ == ["classes"] * 3
+    assert selector.scores_ == scores(PLAIN, y[:, 1:]) > 1
+
+
 @pytest.mark.parametrize("library", [pd, pl])
 def test_numbers_read_as_text_warn(library):
     X = library.DataFrame({"price": ["1,5", "12 ", "n/a", "-3.25"] * 30})
@@ -203,7 +268,8 @@ def test_numbers_read_as_text_warn(library):
         (PLAIN[:, 0], "y has 11 missing.*row 3"),
         (UNORDERED["objects"], "y has 11 missing"),
         (UNORDERED["string"], "y has 11 missing"),
-        (pd.DataFrame({"a": Y, "b": 0}), "'b' of y is constant"),
+        (pd.DataFrame({"b": Y * 0}), "'b' of y is constant"),
+        (np.zeros((N, 2)), "Every column of y is constant"),
         (["a"] * N, "y is constant"),
         (Y[1:], "different lengths.*120 rows and 119"),
         (Y * 1j, "Complex data not supported: y"),

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
+from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SelectFdr
@@ -70,6 +71,7 @@ def test_realised_false_discovery_rate():
     [
         ({"k": 1}, 1),
         ({"k": 1.0}, 100),
+        ({"k": "all"}, 100),
         ({"k": 0.29}, 29),
         ({"k": 0.001}, 1),
         ({"k": np.int8(40), "alpha": 1e-300}, 40),
@@ -103,7 +105,7 @@ def test_empty_selection_warns(kind):
     ("name", "value"),
     [
         *[("alpha", value) for value in (0, 1.5, np.nan, "0.05", None)],
-        *[("k", value) for value in (0, -1, 1.5, "all", True)],
+        *[("k", value) for value in (0, -1, 1.5, "auto", True)],
         *[("radius", value) for value in (0, -2, np.inf, 1e12, "wide")],
         ("method", "mic"),
         ("method", ["hybrid"]),
@@ -116,6 +118,7 @@ def test_empty_selection_warns(kind):
         ("random_state", "seed"),
         ("n_jobs", 0),
         ("verbose", "yes"),
+        ("always_keep", 3),
     ],
 )
 def test_bad_parameter(name, value):
@@ -171,7 +174,7 @@ def test_pickle_holds_plain_values_and_arrays():
     for value in vars(selector).values():
         items = value.tolist() if isinstance(value, np.ndarray) else value
         for item in items if isinstance(items, list) else [items]:
-            assert type(item) in (str, int, float, type(None))
+            assert type(item) in (str, int, float, bool, type(None))
 
 
 def test_first_pickle_format_still_opens():
@@ -181,3 +184,87 @@ def test_first_pickle_format_still_opens():
     assert vars(selector).keys() == vars(RankCoverSelector().fit(frame, y)).keys()
     assert selector.summary()["name"].tolist()[:3] == ["s5", "bmi", "s4"]
     assert_array_equal(selector.transform(frame), frame[["bmi", "s4", "s5"]])
+    assert selector.get_params() == RankCoverSelector(k=3).get_params()
+    assert repr(selector) == repr(clone(selector)) == "RankCoverSelector(k=3)"
+    assert_array_equal(
+        selector.qvalues_, stats.false_discovery_control(selector.pvalues_)
+    )
+    assert selector.set_params(always_keep=["sex"]).get_support()[1]
+    assert isinstance(selector.transform(frame.astype({"sex": str})), pd.DataFrame)
+
+
+def test_parameters_of_the_selection_take_effect_after_fit():
+    selector = RankCoverSelector(alpha=0.3).fit(X, Y)
+    for change in (
+        {"correction": None},
+        {"alpha": 0.01},
+        {"k": 3},
+        {"always_keep": [99]},
+    ):
+        before = selector.get_support()
+        expected = clone(selector.set_params(**change)).fit(X, Y)
+        assert (selector.get_support() != before).any()
+        assert selector.summary().equals(expected.summary())
+
+
+@pytest.mark.parametrize("name", ["k", "alpha", "correction", "min_features"])
+def test_parameters_are_checked_after_fit(name):
+    selector = RankCoverSelector().fit(X, Y).set_params(**{name: -1})
+    with pytest.raises(ValueError, match=f"^{name} must be"):
+        selector.transform(X)
+
+
+def test_a_failed_fit_leaves_no_old_scores_under_new_names():
+    selector = RankCoverSelector().fit(X, Y)
+    with pytest.raises(ValueError, match="constant"):
+        selector.fit(X[:, ::-1], Y * 0)
+    with pytest.raises(NotFittedError):
+        selector.transform(X)
+
+
+@pytest.mark.parametrize("selection", [{"k": 2}, {"k": 5}, {"k": 0.1}, {}])
+def test_always_keep(selection):
+    frame = pd.DataFrame(X).add_prefix("g")
+    plain = RankCoverSelector(**selection).fit(frame, Y)
+    order, n_kept = np.argsort(-plain.scores_), plain.get_support().sum()
+    worst = order[-2:]
+    expected = {*worst, *order[: n_kept - 2 * bool(selection)]}
+    for given in (worst, frame.columns[worst], np.isin(np.arange(100), worst).tolist()):
+        selector = RankCoverSelector(**selection, always_keep=given).fit(frame, Y)
+        assert set(selector.get_support(indices=True)) == expected
+        assert_array_equal(selector.qvalues_, plain.qvalues_)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (["g1", "age"], r"always_keep names \['age'\]"),
+        ([100], r"always_keep has the positions \[100\]"),
+        ([True], "always_keep is a mask of 1"),
+        ([0, 1, 2], "always_keep has 3 features.*k=2"),
+    ],
+)
+def test_bad_always_keep_is_refused_before_the_scoring(given, message):
+    with pytest.raises(ValueError, match=message):
+        RankCoverSelector(k=2, always_keep=given).fit(
+            pd.DataFrame(X).add_prefix("g"), None
+        )
+
+
+@pytest.mark.parametrize(
+    ("names", "message"),
+    [(["a", "a"], "unique names.*'a'"), (["a", 1], "string names")],
+)
+def test_bad_names_are_refused_before_the_scoring(names, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        RankCoverSelector().fit(pd.DataFrame(X[:, :2], columns=names), None)
+
+
+@pytest.mark.parametrize("names", [[2021, 7], [("a", 1), ("a", 2)], [0.5, 1.5]])
+def test_names_that_are_not_strings(names):
+    frame = pd.DataFrame(np.c_[X[:, ~RELEVANT][:, 0], Y], columns=pd.Index(names))
+    selector = RankCoverSelector(k=1).fit(frame, Y)
+    assert selector.summary()["name"].tolist() == names[::-1]
+    assert b"pandas" not in pickle.dumps(selector)
+    with pytest.raises(ValueError, match="same order"):
+        selector.transform(frame.iloc[:, ::-1])

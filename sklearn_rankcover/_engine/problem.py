@@ -36,9 +36,10 @@ class Problem:
         self, y: Any, n_rows: int, target_type: str, strata: Any, options: Options
     ) -> None:
         outputs = read_target(y, n_rows, target_type)
-        _check_combination(outputs, options)
-        self.options = options
         self.target_types: list[str] = [output.kind for output in outputs]
+        outputs = [output for output in outputs if output.varies]
+        _check_combination(outputs, options)
+        self.options, self.n_tested = options, len(outputs)
         self.strata = [
             (rows, [rank_target(output, rows, options.seed) for output in outputs])
             for rows in read_strata(strata, n_rows)
@@ -48,7 +49,7 @@ class Problem:
 
     def test(self, block: Block) -> tuple[Array, Array]:
         """The positions of a block's columns, and a ``RECORD`` for each."""
-        n_columns, n_outputs = len(block.positions), len(self.target_types)
+        n_columns, n_outputs = len(block.positions), self.n_tested
         pools = [
             Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)
         ]

@@ -1,20 +1,16 @@
 """One column of any type, as floats that keep its order and its ties."""
 
-import re
 import sys
-import warnings
 from numbers import Complex, Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
+from .text import warn_if_misread
 
-_EXACT_INTEGERS = 2**53
+EXACT_INTEGERS = 2**53
 _PLAIN_NUMBERS = (int, float, np.integer, np.float32, np.bool_, type(None))
-_READS_AS_NUMBER = re.compile(r"[-+]?[$€£]?\s*[.,]?\d[\d.,\s]*([eE][-+]?\d+)?\s*[%€]?")
-_READS_AS_GAP = {"", "-", "--", ".", "?", "#n/a", "n/a", "na", "nan", "none", "null"}
-_NEARLY_ALL = 0.9
 
 
 class Column(NamedTuple):
@@ -33,6 +29,10 @@ class Reading(NamedTuple):
     categorical: bool = False
     #: Whether an unordered categorical dtype says so, even if it holds numbers.
     from_dtype: bool = True
+    #: Whether it holds labels of rows, among which text may be mixed with numbers.
+    is_target: bool = False
+    #: Whether to warn of text that looks misread.
+    warn: bool = True
 
 
 class IncomparableError(ValueError, TypeError):
@@ -65,7 +65,7 @@ def to_floats(values: Array) -> Array:
         floats = np.ascontiguousarray(values, dtype=np.float64)
         if values.dtype.kind not in "iu" or values.dtype.itemsize < 8:
             return floats
-        rounded = np.abs(floats).max(axis=1, initial=0) >= _EXACT_INTEGERS
+        rounded = np.abs(floats).max(axis=1, initial=0) >= EXACT_INTEGERS
     for row in np.flatnonzero(rounded):
         levels, ranks = np.unique(values[row], return_inverse=True)
         floats[row] = _stand_ins(levels)[ranks]
@@ -74,7 +74,7 @@ def to_floats(values: Array) -> Array:
 
 def _stand_ins(levels: Any) -> Array:
     """Floats for sorted numbers that floats would merge, whole if those are whole."""
-    small = np.array(np.clip(levels, -_EXACT_INTEGERS, _EXACT_INTEGERS), dtype=float)
+    small = np.array(np.clip(levels, -EXACT_INTEGERS, EXACT_INTEGERS), dtype=float)
     if (np.diff(small[~np.isnan(small)]) > 0).all():
         return small
     whole = (small == np.round(small)).all()
@@ -95,17 +95,12 @@ def _is_gap(value: Any) -> bool:
         return True
 
 
-def _warn_if_misread(texts: list[Any], counts: Array, label: str) -> None:
-    stripped = [str(text).strip().lower() for text in texts]
-    numbers = counts[[bool(_READS_AS_NUMBER.fullmatch(t)) for t in stripped]].sum()
-    gaps = counts[[text in _READS_AS_GAP for text in stripped]].sum()
-    if numbers and numbers >= _NEARLY_ALL * (counts.sum() - gaps):
-        warnings.warn(
-            f"{label} is text, but nearly all its values read as numbers, so its file "
-            "may have been misread. It is treated as unordered categories. Convert it "
-            "to numbers, or name it in categorical_features if that is what you want.",
-            stacklevel=2,
-        )
+def _how_to_declare(reading: Reading) -> str | None:
+    if reading.categorical:
+        return None
+    if reading.is_target:
+        return "pass target_type='classes'"
+    return "name it in categorical_features"
 
 
 def _incomparable(reading: Reading, values: Any) -> IncomparableError:
@@ -122,10 +117,11 @@ def read_coded(codes: Array, distinct: list[Any], reading: Reading) -> Column:
     objects, lookup = [distinct[i] for i in present], np.full(len(distinct) + 1, np.nan)
     if any(isinstance(v, Complex) and not isinstance(v, Real) for v in objects):
         raise refuse_complex(reading.label)
-    is_text = bool(objects) and all(isinstance(v, str | bytes) for v in objects)
-    if is_text and not reading.categorical:
-        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
-        _warn_if_misread(objects, counts[present], reading.label)
+    texts = [isinstance(value, str | bytes) for value in objects]
+    is_text = any(texts) and (reading.is_target or all(texts))
+    if is_text and reading.warn:
+        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))[present]
+        warn_if_misread(objects, counts, reading.label, _how_to_declare(reading))
     if is_text or reading.categorical:
         lookup[present] = np.arange(len(present))
         return Column(lookup[codes], "category")
@@ -145,7 +141,7 @@ def _read_objects(values: Array, reading: Reading) -> Column:
     kinds = set(map(type, objects))
     if all(issubclass(k, _PLAIN_NUMBERS) and k is not np.timedelta64 for k in kinds):
         present = (value for value in objects if value is not None)
-        if not any(abs(value) >= _EXACT_INTEGERS for value in present):
+        if not any(abs(value) >= EXACT_INTEGERS for value in present):
             return Column(np.array(objects, dtype=float), "number")
     positions: dict[Any, int] = {}
     try:

@@ -1,38 +1,70 @@
-"""pandas and polars, which are imported only by a caller who passes their objects."""
+"""Frames of pandas, polars and Arrow, none of which is imported until one is passed.
 
-import sys
+narwhals serves for all but pandas, whose columns may have any labels, even repeated
+ones, and dtypes that narwhals does not know.
+"""
+
 from collections import defaultdict
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Array
-from .columns import Column, Reading, is_instance, read_array, read_coded
+from .columns import Column, Reading, is_instance, read_array
+from .series import is_series, read_series
+
+_WHOLE = (nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.Boolean)
+_UNSIGNED = (nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64)
+
+
+def is_pandas(data: Any) -> bool:
+    """Whether this is a pandas data frame."""
+    return is_instance(data, "pandas", "DataFrame")
 
 
 def is_frame(data: Any) -> bool:
-    """Whether this is a pandas or a polars data frame."""
-    return any(is_instance(data, name, "DataFrame") for name in ("pandas", "polars"))
-
-
-def is_series(data: Any) -> bool:
-    """Whether this is one column of pandas or polars."""
+    """Whether this is a frame of pandas, polars or Arrow."""
     return (
-        is_instance(data, "polars", "Series")
-        or any(is_instance(data, "pandas", name) for name in ("Series", "Index"))
-        or is_instance(data, "pandas.api.extensions", "ExtensionArray")
+        is_pandas(data)
+        or is_instance(data, "polars", "DataFrame")
+        or is_instance(data, "pyarrow", "Table")
     )
+
+
+def collect(data: Any) -> Any:
+    """Any other frame, lazy or not, as one of those three; anything else as it is."""
+    if is_instance(data, "pandas", "MultiIndex"):
+        return data.to_frame(index=False, allow_duplicates=True)
+    if is_frame(data) or is_series(data):
+        return data
+    if is_instance(data, "pyarrow", "RecordBatch"):
+        return nw.from_arrow(data, backend="pyarrow").to_native()
+    frame = nw.from_native(data, pass_through=True)
+    if isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    if not isinstance(frame, nw.DataFrame):
+        return data
+    return frame.to_native() if is_frame(frame.to_native()) else frame.to_pandas()
+
+
+def labels(frame: Any) -> list[Any]:
+    """The names of the columns, which in pandas need not be strings."""
+    if is_instance(frame, "pyarrow", "Table"):
+        return frame.column_names
+    return frame.columns.tolist() if is_pandas(frame) else frame.columns
 
 
 def unwrap_sparse(data: Any) -> Any:
     """A pandas frame of sparse columns as a scipy matrix; anything else as it is."""
-    if not is_instance(data, "pandas", "DataFrame"):
+    if not is_pandas(data):
         return data
     dtype = data.dtypes.iloc[0]
     is_sparse = is_instance(dtype, "pandas", "SparseDtype") and dtype.kind in "biuf"
     if (
         is_sparse
-        and np.array_equal(dtype.fill_value, 0)
+        and np.isscalar(dtype.fill_value)
+        and dtype.fill_value == 0
         and (data.dtypes == dtype).all()
     ):
         return data.sparse.to_coo()
@@ -40,95 +72,44 @@ def unwrap_sparse(data: Any) -> Any:
 
 
 def take(frame: Any, positions: Array) -> Any:
-    """Columns by rising position, as a view where they are neighbours."""
-    is_run = len(positions) and positions[-1] - positions[0] == len(positions) - 1
+    """Columns by position, as a view where they are neighbours."""
+    if is_instance(frame, "pyarrow", "Table"):
+        return frame.select(positions.tolist())
+    is_run = len(positions) and (np.diff(positions) == 1).all()
     key = slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
-    return (
-        frame.iloc[:, key]
-        if is_instance(frame, "pandas", "DataFrame")
-        else frame[:, key]
-    )
+    return frame.iloc[:, key] if is_pandas(frame) else frame[:, key]
 
 
 def series_at(frame: Any, position: int) -> Any:
     """One column."""
-    if is_instance(frame, "pandas", "DataFrame"):
-        return frame.iloc[:, position]
-    return frame.to_series(position)
+    if is_instance(frame, "pyarrow", "Table"):
+        return frame.column(position)
+    return frame.iloc[:, position] if is_pandas(frame) else frame.to_series(position)
+
+
+def to_numpy(frame: Any) -> Array:
+    """The values of columns that share a dtype, as a view where possible."""
+    if is_instance(frame, "pyarrow", "Table"):
+        return np.array([column.to_numpy() for column in frame.columns]).T
+    return frame.to_numpy()
 
 
 def plain_groups(frame: Any) -> list[Array]:
     """The positions of the columns that numpy holds as they are, by dtype."""
     groups = defaultdict(list)
-    if is_instance(frame, "pandas", "DataFrame"):
+    if is_pandas(frame):
         for position, dtype in enumerate(frame.dtypes.tolist()):
             if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
                 groups[dtype].append(position)
     else:
-        pl = sys.modules["polars"]
-        whole = {pl.Int8, pl.Int16, pl.Int32, pl.Int64, pl.Boolean}
-        whole |= {pl.UInt8, pl.UInt16, pl.UInt32, pl.UInt64}
-        n_nulls = frame.null_count().row(0)
-        for position, dtype in enumerate(frame.dtypes):
-            if dtype.is_float() or (dtype in whole and not n_nulls[position]):
-                groups[dtype].append(position)
+        for position, column in enumerate(nw.from_native(frame).iter_columns()):
+            kind = type(column.dtype)
+            is_whole = kind in _WHOLE or kind in _UNSIGNED
+            if kind.is_float() or (is_whole and not column.null_count()):
+                groups[kind].append(position)
     return [np.array(positions) for positions in groups.values()]
-
-
-def select(frame: Any, positions: Array) -> Any:
-    """A copy of some columns: an array, if that would keep the dtype of any column."""
-    is_pandas = is_instance(frame, "pandas", "DataFrame")
-    if [len(group) for group in plain_groups(frame)] != [frame.shape[1]]:
-        return frame.take(positions, axis=1) if is_pandas else frame[:, positions]
-    if not len(positions):
-        return np.empty((len(frame), 0), series_at(frame, 0).to_numpy().dtype)
-    return np.array(take(frame, positions).to_numpy())
-
-
-def _from_codes(codes: Array, ordered: bool) -> Column:
-    return Column(
-        np.where(codes < 0, np.nan, codes), "order" if ordered else "category"
-    )
-
-
-def _read_pandas(series: Any, reading: Reading) -> Column:
-    pd = sys.modules["pandas"]
-    series = pd.Series(series, copy=False)
-    dtype = series.dtype
-    if isinstance(dtype, np.dtype):
-        return read_array(series.to_numpy(), reading)
-    if isinstance(dtype, pd.CategoricalDtype):
-        codes = series.cat.codes.to_numpy()
-        if dtype.ordered or reading.from_dtype or dtype.categories.dtype.kind == "O":
-            return _from_codes(codes, bool(dtype.ordered))
-        return read_coded(codes, dtype.categories.tolist(), reading)
-    if dtype.kind in "biuf":
-        present = series.notna().to_numpy(dtype=bool)
-        values = np.full(len(series), np.nan)
-        values[present] = read_array(series[present].to_numpy(), reading).values
-        return Column(values, "number")
-    if dtype.kind in "mM":
-        return _from_codes(series.factorize(sort=True)[0], ordered=True)
-    return read_array(series.to_numpy(dtype=object), reading)
-
-
-def _read_polars(series: Any, reading: Reading) -> Column:
-    pl, dtype = sys.modules["polars"], series.dtype
-    if dtype in (pl.Categorical, pl.Enum):
-        codes = series.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
-        return _from_codes(codes, ordered=dtype == pl.Enum)
-    if dtype.is_temporal() or dtype.is_decimal():
-        ranks = series.to_physical().rank("dense").cast(pl.Float64)
-        return Column(ranks.to_numpy(), "order")
-    if dtype.is_float() or (
-        dtype.is_integer() and (series.cast(float).abs() < 2**53).all()
-    ):
-        return Column(series.cast(pl.Float64).to_numpy(), "number")
-    return read_array(np.fromiter(series.to_list(), object, len(series)), reading)
 
 
 def read_column(data: Any, reading: Reading) -> Column:
     """Read a series or a 1-D array."""
-    if is_instance(data, "polars", "Series"):
-        return _read_polars(data, reading)
-    return _read_pandas(data, reading) if is_series(data) else read_array(data, reading)
+    return read_series(data, reading) if is_series(data) else read_array(data, reading)

@@ -1,6 +1,6 @@
 """The shape of X, the names of its columns, and which of them are categories."""
 
-from numbers import Integral
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ from scipy import sparse
 
 from .._limits import LEAST_ROWS, MOST_ROWS
 from .._typing import Array
+from . import frames, stored
 from .columns import is_instance, refuse_complex
-from .frames import is_frame, is_series, series_at
+from .names import column_mask
+from .series import as_narwhals, is_pandas_series, is_series
 
 
 def is_dask(data: Any) -> bool:
@@ -17,33 +19,72 @@ def is_dask(data: Any) -> bool:
     return is_instance(data, "dask.array", "Array")
 
 
+def _not_a_table(data: Any, name: str) -> ValueError:
+    advice = "a numpy array, a scipy sparse matrix, a data frame or a Dask array"
+    if is_instance(data, "anndata", "AnnData"):
+        advice = "its .X, one of its layers, or its .to_df() to keep the names"
+    return ValueError(
+        f"{name} is of type {type(data).__name__}, which has no shape that can be read "
+        f"as rows and columns. Pass {advice}."
+    )
+
+
+def unwrap(data: Any) -> Any:
+    """What a wrapper holds, such as the rows of a lazy frame."""
+    if isinstance(data, np.ndarray):
+        return data
+    if is_instance(data, "dask.dataframe", "Series"):
+        return data.compute()
+    if is_instance(data, "xarray", "DataArray") and data.chunks:
+        return data.data
+    if stored.is_stored(data) and hasattr(data, "to_memory"):
+        return data.to_memory()  # a sparse matrix in a file of AnnData
+    return frames.collect(data)
+
+
 def as_array(data: Any, name: str) -> Array:
     """An array, with no copy of one. A list keeps its numbers apart from its text."""
+    if is_dask(data):
+        data = data.compute()
+    elif stored.is_stored(data) and not sparse.issparse(data) and len(data.shape):
+        data = data[:]  # np.asarray would drop a mask
+    if sparse.issparse(data):
+        return data.toarray()
     if np.ma.isMaskedArray(data):
         return data
+    if is_instance(data, "anndata", "AnnData"):
+        raise _not_a_table(data, name)
+    is_list = isinstance(data, list | tuple)
     try:
         array = np.asarray(data)
     except ValueError as error:
-        raise ValueError(f"The rows of {name} differ in length.") from error
-    if isinstance(data, list | tuple):
-        kind = array.dtype.kind
-        if kind in "US" or (kind == "f" and (np.abs(array) >= 2**53).any()):
-            return np.array(data, dtype=object)
+        if is_list:
+            raise ValueError(f"The rows of {name} differ in length.") from error
+        raise _not_a_table(data, name) from error
+    if array.shape == () and array.dtype == object:
+        raise _not_a_table(data, name)
+    kind = array.dtype.kind
+    if is_list and (kind in "US" or (kind == "f" and (np.abs(array) >= 2**53).any())):
+        return np.array(data, dtype=object)
     return array
 
 
-def as_matrix(X: Any) -> Any:
-    """X as a frame, or as a 2-D numpy, sparse or Dask array."""
-    if not (is_frame(X) or sparse.issparse(X) or is_dask(X)):
+def as_matrix(X: Any, count_rows: bool = True) -> Any:
+    """X as a frame, or as a 2-D numpy, sparse, stored or Dask array.
+
+    A Dask array may not know its number of rows, and counting them computes it.
+    """
+    X = unwrap(X)
+    if not (frames.is_frame(X) or sparse.issparse(X) or stored.is_stored(X)):
         X = as_array(X, "X")
     if len(X.shape) != 2:
         raise ValueError(
             f"X must have two dimensions, but its shape is {X.shape}. Reshape your "
             "data to one row a sample and one column a feature."
         )
-    if not is_frame(X) and X.dtype.kind == "c":
+    if not frames.is_frame(X) and X.dtype.kind == "c":
         raise refuse_complex("X")
-    if is_dask(X) and np.isnan(X.shape).any():
+    if is_dask(X) and np.isnan(X.shape if count_rows else X.shape[1]).any():
         return X.copy().compute_chunk_sizes()
     return X
 
@@ -68,14 +109,16 @@ def check_size(shape: tuple[int, int]) -> None:
 
 def as_one_column(x: Any) -> Any:
     """A variable as a table of one column."""
-    if is_instance(x, "polars", "Series") or is_instance(x, "pandas", "Series"):
-        x = x.to_frame()
-    elif is_series(x):
+    x = unwrap(x)
+    if is_pandas_series(x):
         import pandas as pd
 
-        x = pd.DataFrame({"x": x})
-    elif not is_frame(x):
-        x = as_array(x, "x")
+        x = x.to_frame() if isinstance(x, pd.Series) else pd.DataFrame({"x": x})
+    elif is_series(x):
+        x = as_narwhals(x).to_frame().to_native()
+    elif not frames.is_frame(x):
+        if not (sparse.issparse(x) and x.shape[1:] > (1,)):
+            x = as_array(x, "x")
         x = x[:, None] if x.ndim == 1 else x
     if x.shape[1:] != (1,):
         raise ValueError(
@@ -86,53 +129,40 @@ def as_one_column(x: Any) -> Any:
     return as_matrix(x)
 
 
+def take_columns(X: Any, positions: Array) -> Any:
+    """Some columns of any matrix, in memory. A frame or a sparse matrix stays one."""
+    if frames.is_frame(X):
+        return frames.take(X, positions)
+    if sparse.issparse(X):
+        return (X if X.format == "csc" else X.tocsr())[:, positions]
+    if is_dask(X):
+        return X[:, positions].compute()
+    return stored.read_columns(X, positions) if stored.is_stored(X) else X[:, positions]
+
+
 def column_at(data: Any, position: int) -> Any:
-    """One column of any 2-D input, as a series or a 1-D array."""
-    if is_frame(data):
-        return series_at(data, int(position))
-    if sparse.issparse(data):
-        return data.tocsc()[:, [position]].toarray()[:, 0]
-    return np.asanyarray(data[:, position])
+    """One column of any matrix, as a series or a 1-D array."""
+    if frames.is_frame(data):
+        return frames.series_at(data, int(position))
+    return as_array(take_columns(data, np.array([position])), "X")[:, 0]
 
 
-def column_label(data: Any, position: int, name: str = "X") -> str:
-    """What to call a column in a message."""
-    return (
-        f"Column {data.columns[position] if is_frame(data) else position!r} of {name}"
-    )
+def column_names(data: Any) -> Sequence[Any]:
+    """What messages call the columns: their names, or else their positions."""
+    return frames.labels(data) if frames.is_frame(data) else range(data.shape[1])
 
 
 def declared_categorical(X: Any, categorical_features: Any) -> Array:
     """The mask of the columns that ``categorical_features`` names."""
-    n_columns, given = X.shape[1], categorical_features
-    mask = np.zeros(n_columns, bool)
+    given = categorical_features
     if given is None or (isinstance(given, str) and given == "from_dtype"):
-        return mask
-    is_list = np.iterable(given) and not isinstance(given, str)
-    keys: list[Any] = list(given) if is_list else [None]
-    if keys and all(isinstance(key, bool | np.bool_) for key in keys):
-        if len(keys) != n_columns:
-            raise ValueError(
-                f"categorical_features is a mask of {len(keys)} values, "
-                f"but X has {n_columns} columns."
-            )
-        return np.array(keys, bool)
-    if all(isinstance(key, Integral) for key in keys):
-        if outside := [int(key) for key in keys if not 0 <= key < n_columns]:
-            raise ValueError(
-                f"categorical_features has the positions {outside}, "
-                f"but those of X run from 0 to {n_columns - 1}."
-            )
-        mask[keys] = True
-        return mask
-    if not all(isinstance(key, str) for key in keys):
-        raise ValueError(
-            "categorical_features must be 'from_dtype', None, or a list of names, "
-            f"of positions or of booleans; got {given!r}."
-        )
-    names, wanted = list(X.columns) if is_frame(X) else [], set(map(str, keys))
-    if unknown := sorted(wanted.difference(names)):
-        raise ValueError(
-            f"categorical_features names {unknown}, not among the columns of X."
-        )
-    return np.array([name in wanted for name in names])
+        return np.zeros(X.shape[1], bool)
+    if (
+        isinstance(given, np.ndarray)
+        and given.dtype == bool
+        and given.shape == X.shape[1:]
+    ):
+        return given.copy()
+    return column_mask(
+        given, column_names(X), "categorical_features", "'from_dtype', None"
+    )

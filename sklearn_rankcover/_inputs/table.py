@@ -1,15 +1,15 @@
 """X as blocks of columns, each small enough to convert and rank on its own."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from .._typing import Array
-from . import frames
-from .columns import Reading
-from .matrix import column_at, column_label, declared_categorical
+from . import frames, stored
+from .columns import Column, Reading, to_floats
+from .matrix import column_at, column_names, declared_categorical, take_columns
 
 
 class Block(NamedTuple):
@@ -28,47 +28,100 @@ def batches(positions: Array, width: int) -> Iterator[Array]:
 
 
 class Table:
-    """A frame, or a numpy or sparse array.
+    """A frame, or a numpy, sparse or stored array.
 
     Columns of plain numbers stay where they are until their block is asked for. The
     others are read at once, so that a bad one is reported before any long run.
+    ``names`` are what messages call the columns, where X is part of a larger table.
     """
 
-    def __init__(self, X: Any, categorical_features: Any) -> None:
+    def __init__(
+        self,
+        X: Any,
+        categorical_features: Any,
+        *,
+        names: Sequence[Any] | None = None,
+        from_dtype: bool | None = None,
+        warn: bool = True,
+    ) -> None:
         self.shape = X.shape
         self.categorical = declared_categorical(X, categorical_features)
-        X = frames.unwrap_sparse(X)
-        self._X = X.tocsc() if sparse.issparse(X) else X
-        is_plain = np.zeros(X.shape[1], bool)
-        if frames.is_frame(X):
-            self._plain = frames.plain_groups(X)
+        source = frames.unwrap_sparse(X)
+        self._X = source.tocsc() if sparse.issparse(source) else source
+        if frames.is_frame(self._X):
+            self._plain = frames.plain_groups(self._X)
+        elif self._X.dtype.kind in "biufmM":
+            self._plain = [np.arange(X.shape[1])]
         else:
-            self._plain = [np.arange(X.shape[1])] if X.dtype.kind in "biufmM" else []
+            self._plain = []
+        is_plain = np.zeros(X.shape[1], bool)
         for positions in self._plain:
             is_plain[positions] = True
+        if from_dtype is None:
+            from_dtype = isinstance(categorical_features, str)
         self._converted: dict[int, Array] = {}
-        for position in np.flatnonzero(~is_plain).tolist():
-            self._convert(position, from_dtype=isinstance(categorical_features, str))
+        if is_plain.all():
+            return
+        names = column_names(X) if names is None else names
+        for position, data in self._columns_at(np.flatnonzero(~is_plain)):
+            label = f"Column {names[position]!r} of X"
+            reading = Reading(label, self.categorical[position], from_dtype, warn=warn)
+            self._converted[position], kind = frames.read_column(data, reading)
+            self.categorical[position] |= kind == "category"
 
-    def _convert(self, position: int, from_dtype: bool) -> None:
-        label = column_label(self._X, position)
-        reading = Reading(label, self.categorical[position], from_dtype)
-        values, kind = frames.read_column(column_at(self._X, position), reading)
-        self._converted[position] = values
-        self.categorical[position] |= kind == "category"
+    @classmethod
+    def of_columns(cls, X: Any, positions: Any, categorical_features: Any) -> Self:
+        """A table of just these columns of X, in this order and in memory.
+
+        X is anything that ``as_matrix`` gives, Dask included, and
+        ``categorical_features`` speaks of all of it. Scoring has warned about
+        misread text already, so this does not.
+        """
+        positions, names = np.asarray(positions, np.intp), column_names(X)
+        return cls(
+            take_columns(X, positions),
+            declared_categorical(X, categorical_features)[positions],
+            names=[names[position] for position in positions.tolist()],
+            from_dtype=isinstance(categorical_features, str),
+            warn=False,
+        )
+
+    def column(self, position: int) -> Column:
+        """One column as floats that keep its order and ties, with NaN for a gap."""
+        values = self._converted.get(position)
+        if values is None:
+            values = to_floats(np.asanyarray(column_at(self._X, position))[None])[0]
+        return Column(values, "category" if self.categorical[position] else "order")
+
+    def _columns_at(self, positions: Array) -> Iterator[tuple[int, Any]]:
+        if frames.is_frame(self._X):
+            for position in positions.tolist():
+                yield position, frames.series_at(self._X, position)
+        else:
+            for start, panel in self._panels(1):
+                yield from enumerate(panel.T, start)
+
+    def _panels(self, width: int) -> Iterator[tuple[int, Array]]:
+        if isinstance(self._X, np.ndarray):
+            return iter([(0, self._X)])
+        return stored.panels(self._X, width)
 
     def blocks(self, width: int) -> Iterator[Block]:
         """Blocks of ``width`` dense columns, or of as many stored values."""
         if sparse.issparse(self._X):
             yield from self._sparse_blocks(width * self._X.shape[0])
-            return
-        for group in self._plain:
-            for positions in batches(group, width):
-                if frames.is_frame(self._X):
-                    values = frames.take(self._X, positions).to_numpy()
-                else:
-                    values = self._X[:, positions[0] : positions[-1] + 1]
-                yield Block(positions, values, self.categorical[positions])
+        elif frames.is_frame(self._X):
+            for group in self._plain:
+                for positions in batches(group, width):
+                    values = frames.to_numpy(frames.take(self._X, positions))
+                    yield Block(positions, values, self.categorical[positions])
+        elif self._plain:
+            for start, panel in self._panels(width):
+                for inside in batches(np.arange(panel.shape[1]), width):
+                    values = panel[:, inside[0] : inside[-1] + 1]
+                    yield Block(
+                        start + inside, values, self.categorical[start + inside]
+                    )
         for positions in batches(np.array(list(self._converted), int), width):
             values = np.array([self._converted[position] for position in positions]).T
             yield Block(positions, values, self.categorical[positions])

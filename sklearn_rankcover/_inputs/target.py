@@ -3,16 +3,14 @@
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._typing import Array
-from . import frames
+from . import frames, stored, survival
 from .columns import Column, Reading, by_first_appearance, is_instance
-from .matrix import as_array, column_at, column_label
+from .matrix import as_array, column_at, column_names, unwrap
 from .parameters import TARGET_TYPES, require_one_of
-
-_MOST_UNNUMBERED_CLASSES = 20
-_LEAST_ROWS_A_CLASS = 3
+from .series import is_series
+from .text import could_be_class_numbers
 
 
 class Output(NamedTuple):
@@ -26,26 +24,42 @@ class Output(NamedTuple):
     #: The whole numbers themselves, where three or more were guessed to be classes.
     numbers: Array | None = None
 
+    @property
+    def varies(self) -> bool:
+        """Whether there is anything to test. One of several outputs may be constant."""
+        return self.kind == "survival" or bool(self.values.min() < self.values.max())
+
+
+def _is_structured(data: Any) -> bool:
+    return isinstance(data, np.ndarray) and data.dtype.names is not None
+
 
 def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
-    """The label and the data of each column of a 1-D or 2-D input."""
-    if sparse.issparse(data):
-        data = data.toarray()
-    if not (frames.is_frame(data) or frames.is_series(data)):
+    """The label and the data of each column of a 1-D or 2-D input, or of each field."""
+    data = unwrap(data)
+    if not (frames.is_frame(data) or is_series(data)):
         data = as_array(data, name)
-    if len(data.shape) not in (1, 2) or 0 in data.shape[1:]:
-        raise ValueError(
-            f"{name} must have one or more columns; its shape is {data.shape}."
-        )
-    if data.shape[0] != n_rows:
+    shape = (len(data),) if is_series(data) else data.shape
+    if len(shape) not in (1, 2) or 0 in shape[1:]:
+        raise ValueError(f"{name} must have one or more columns; its shape is {shape}.")
+    if shape[0] != n_rows:
         raise ValueError(
             f"X and {name} have different lengths: inconsistent numbers of samples, "
-            f"{n_rows} rows and {data.shape[0]}."
+            f"{n_rows} rows and {shape[0]}."
         )
-    if len(data.shape) == 1:
+    if _is_structured(data):
+        return [
+            column
+            for field in data.dtype.names
+            for column in split_columns(
+                data[field], f"Field {field!r} of {name}", n_rows
+            )
+        ]
+    if len(shape) == 1:
         return [(name, data)]
     return [
-        (column_label(data, i, name), column_at(data, i)) for i in range(data.shape[1])
+        (f"Column {label!r} of {name}", column_at(data, position))
+        for position, label in enumerate(column_names(data))
     ]
 
 
@@ -59,10 +73,9 @@ def _read_whole(data: Any, reading: Reading) -> Column:
     return column
 
 
-def _has_text_labels(data: Any) -> bool:
-    """Text is classes even if it reads as numbers, unless pandas has it in order."""
-    first = data.iloc[0] if is_instance(data, "pandas", "Series") else data[0]
-    return isinstance(first, str | bytes) and not getattr(data.dtype, "ordered", False)
+def _is_enum(data: Any) -> bool:
+    """A polars enum has an order, but it is also the usual dtype for labels."""
+    return is_instance(getattr(data, "dtype", None), "polars", "Enum")
 
 
 def _looks_like_classes(column: Column) -> bool:
@@ -71,19 +84,13 @@ def _looks_like_classes(column: Column) -> bool:
         return True
     if kind == "order" or (values != np.round(values)).any():
         return False
-    distinct = np.unique(values)
-    numbered = distinct[0] in (0, 1) and distinct[-1] == distinct[0] + len(distinct) - 1
-    few = len(distinct) <= _MOST_UNNUMBERED_CLASSES
-    return len(values) >= _LEAST_ROWS_A_CLASS * len(distinct) and (few or numbered)
+    return could_be_class_numbers(np.unique(values), len(values))
 
 
 def _read_output(data: Any, label: str, target_type: str) -> Output:
-    labels = target_type == "classes" or _has_text_labels(data)
-    column = _read_whole(data, Reading(label, labels, target_type != "continuous"))
-    if column.values.min() == column.values.max():
-        raise ValueError(
-            f"{label} is constant (one class), so nothing can be related to it."
-        )
+    declared, from_dtype = target_type == "classes", target_type != "continuous"
+    column = _read_whole(data, Reading(label, declared, from_dtype, is_target=True))
+    labels = declared or _is_enum(data)
     if target_type != "continuous" and (labels or _looks_like_classes(column)):
         codes = by_first_appearance(column.values)
         guessed = not labels and column.kind == "number" and codes.max() > 1
@@ -96,23 +103,52 @@ def _read_output(data: Any, label: str, target_type: str) -> Output:
     return Output(column.values, "continuous")
 
 
-def _read_survival(y: Array, n_rows: int) -> Output:
-    events, times = sorted(y.dtype.names or (), key=lambda f: y.dtype[f].kind != "b")
-    ((label, data),) = split_columns(y[times], "y", n_rows)
-    return Output(_read_whole(data, Reading(label)).values, "survival", y[events])
+def _read_survival(y: Any, n_rows: int) -> Output:
+    if isinstance(y, list | tuple) and len(y) == 2:
+        parts = [
+            part
+            for i, data in enumerate(y)
+            for part in split_columns(data, f"y[{i}]", n_rows)
+        ]
+    else:
+        parts = split_columns(y, "y", n_rows)
+    if len(parts) != 2:
+        what = "is a structured array of" if _is_structured(y) else "has"
+        unit = "field(s)" if _is_structured(y) else "column(s)"
+        raise ValueError(f"y {what} {len(parts)} {unit}. {survival.FORM}")
+    events, times = survival.events_and_times(
+        [label for label, _ in parts],
+        [
+            _read_whole(data, Reading(label, from_dtype=False, warn=False))
+            for label, data in parts
+        ],
+        [np.asarray(data).dtype == bool for _, data in parts],
+    )
+    return Output(times, "survival", events)
 
 
 def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
-    """Each output of the target."""
+    """Each output of the target, of which one at least ``varies``."""
     require_one_of("target_type", target_type, TARGET_TYPES)
     if y is None:
         raise ValueError("This test requires y to be passed, but the target y is None.")
-    if isinstance(y, np.ndarray) and y.dtype.names:
+    if stored.is_stored(y) and y.dtype.names:
+        y = as_array(y, "y")
+    if _is_structured(y) and target_type not in ("auto", "survival"):
+        raise ValueError(
+            f"target_type={target_type!r} does not apply to y, a structured array, "
+            "which can only be a survival target. Pass one of its fields."
+        )
+    if _is_structured(y) or target_type == "survival":
         return [_read_survival(y, n_rows)]
-    return [
-        _read_output(data, label, target_type)
-        for label, data in split_columns(y, "y", n_rows)
-    ]
+    parts = split_columns(y, "y", n_rows)
+    outputs = [_read_output(data, label, target_type) for label, data in parts]
+    if not any(output.varies for output in outputs):
+        label = parts[0][0] if len(parts) == 1 else "Every column of y"
+        raise ValueError(
+            f"{label} is constant (one class), so nothing can be related to it."
+        )
+    return outputs
 
 
 def read_groups(labels: Any, name: str, n_rows: int) -> Array:

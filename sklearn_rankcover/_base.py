@@ -1,0 +1,203 @@
+"""What the selectors share: the names of the columns, how many to keep, the output."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import validate_data
+
+from ._inputs import frames, output
+from ._inputs.matrix import as_array, as_matrix, is_dask, take_columns
+from ._inputs.names import check_names, column_mask, plain_labels
+from ._inputs.parameters import is_int, is_real, require
+from ._typing import Array
+
+_COLUMN_ATTRIBUTES = {"n_features_in_", "feature_names_in_"}
+
+
+class BaseSelector(SelectorMixin, BaseEstimator):
+    """A subclass has ``k`` and ``always_keep``, and supplies ``fit`` and the mask."""
+
+    k: Any
+    always_keep: Any
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected features.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix, data frame or Dask array of shape \
+(n_samples, n_features)
+            Data with the columns seen in ``fit``.
+
+        Returns
+        -------
+        X_selected : array, sparse matrix, data frame or Dask array
+            A frame gives an array if the columns seen in ``fit`` had one numeric
+            dtype. Otherwise it gives a frame in which each column keeps its dtype,
+            except that ``pandas.NA`` becomes NaN. ``set_output`` always gives a frame,
+            and keeps ``pandas.NA``. A Dask array stays lazy.
+        """
+        mask, X = self.get_support(), as_matrix(X, count_rows=False)
+        validate_data(self, X, skip_check_array=True, reset=False)
+        self._check_order(X)
+        self._warn_if_empty(mask)
+        positions = np.flatnonzero(mask)
+        if frames.is_frame(X):
+            return output.select(X, positions, self._container_for(X))
+        return X[:, positions] if is_dask(X) else take_columns(X, positions)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put columns of zeros in the place of the features that were dropped.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_selected)
+            What ``transform`` gave, with any gaps, text and dates.
+
+        Returns
+        -------
+        X_original : array or sparse matrix of shape (n_samples, n_features)
+            An array of objects, if the columns have no dtype in common.
+        """
+        if sparse.issparse(X):
+            return super().inverse_transform(X)
+        mask, X = self.get_support(), as_matrix(X)
+        values = output.to_array(X) if frames.is_frame(X) else as_array(X, "X")
+        if values.shape[1] != mask.sum():
+            raise ValueError(
+                f"X has a different shape than during fitting: {values.shape[1]} "
+                f"columns, where {mask.sum()} were selected."
+            )
+        zeros = np.ma.zeros if np.ma.isMaskedArray(values) else np.zeros
+        restored = zeros((len(values), len(mask)), values.dtype)
+        restored[:, mask] = values
+        return restored
+
+    def _read_columns(self, X: Any) -> Any:
+        """Begin a fit: forget the last, note X's columns, and give X as a matrix."""
+        X = as_matrix(X)
+        check_names(X)
+        for name in self._fitted_attributes():
+            delattr(self, name)
+        validate_data(self, X, skip_check_array=True)
+        has_labels = frames.is_frame(X) and not hasattr(self, "feature_names_in_")
+        self._other_labels = plain_labels(frames.labels(X)) if has_labels else None
+        self._gives_array: bool | None = output.is_uniform(X)
+        return X
+
+    def _labels(self) -> Sequence[Any]:
+        """Each column's name as it was given, or else as scikit-learn makes them."""
+        if hasattr(self, "feature_names_in_"):
+            return self.feature_names_in_.tolist()
+        return self._other_labels or [f"x{i}" for i in range(self.n_features_in_)]
+
+    def _check_order(self, X: Any) -> None:
+        """scikit-learn checks only names that are strings."""
+        if self._other_labels and frames.is_frame(X):
+            labels = plain_labels(frames.labels(X))
+            if labels != self._other_labels and set(labels) == set(self._other_labels):
+                raise ValueError(
+                    "The columns of X must be in the same order as they were in fit."
+                )
+
+    def _container_for(self, frame: Any) -> str:
+        configured = getattr(self, "_sklearn_output_config", {}).get(
+            "transform", get_config()["transform_output"]
+        )
+        if configured != "default":
+            return configured
+        # The first format of pickle did not record what fit saw.
+        known = self._gives_array is not None
+        gives_array = self._gives_array if known else output.is_uniform(frame)
+        return "array" if gives_array else "frame"
+
+    def _check_k(self, *others: str | None) -> None:
+        """Refuse a ``k`` that is no count, no share and none of ``others``."""
+        k = self.k
+        is_other = isinstance(k, str | None) and k in others
+        holds = is_other or (is_real(k) and k > 0 and (is_int(k) or k <= 1))
+        accepted = [*map(repr, others), "an int of 1 or more, or a float in (0, 1]"]
+        require(holds, "k", k, ", ".join(accepted))
+
+    def _count_to_keep(self) -> int | None:
+        """The number of features that ``k`` asks for, or None if it leaves it open."""
+        k, n_features = self.k, self.n_features_in_
+        if isinstance(k, str | None):
+            return n_features if k == "all" else None
+        # The slack keeps 0.29 of 100 from being 28.
+        return (
+            min(int(k), n_features) if is_int(k) else max(1, int(k * n_features + 1e-9))
+        )
+
+    def _always_kept(self) -> Array:
+        """The mask of the features in ``always_keep``, which must fit within ``k``."""
+        if self.always_keep is None:
+            return np.zeros(self.n_features_in_, bool)
+        mask = column_mask(self.always_keep, self._labels(), "always_keep", "None")
+        if (count := self._count_to_keep()) is not None and mask.sum() > count:
+            raise ValueError(
+                f"always_keep has {mask.sum()} features, which count towards k, but "
+                f"k={self.k!r} keeps only {count}."
+            )
+        return mask
+
+    def _warn_if_k_is_too_large(self) -> None:
+        if is_int(self.k) and self.k > self.n_features_in_:
+            warnings.warn(
+                f"k={self.k} is greater than n_features={self.n_features_in_}, so all "
+                "are kept.",
+                stacklevel=3,
+            )
+
+    def _why_empty(self) -> str:
+        """The rest of the sentence "No features were selected", and what to do."""
+        return (
+            f"with k={self.k!r}. Give k as a number to keep the best few in any case."
+        )
+
+    def _warn_if_empty(self, mask: Array) -> None:
+        if not mask.any():
+            warnings.warn(
+                f"No features were selected {self._why_empty()}", stacklevel=3
+            )
+
+    def _tabulate(self, columns: dict[str, Any]) -> Any:
+        """A frame for ``summary``, of each feature's name and these columns."""
+        try:
+            from ._summary import Summary
+        except ImportError as error:
+            raise ImportError(
+                "summary() needs pandas, from the extra sklearn-rankcover[pandas]."
+            ) from error
+        return Summary({"name": self._labels(), **columns})
+
+    def _fitted_attributes(self) -> set[str]:
+        return {name for name in vars(self) if name[-1] == "_" and name[0] != "_"}
+
+    def __sklearn_is_fitted__(self) -> bool:
+        """A fit that failed has noted the columns, and nothing else."""
+        return bool(self._fitted_attributes() - _COLUMN_ATTRIBUTES)
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """Keep a notebook from taking a ``$`` in a feature's name for mathematics."""
+        bundle = super()._repr_mimebundle_(**kwargs)
+        if html := bundle.get("text/html"):
+            bundle["text/html"] = (
+                f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+            )
+        return bundle
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.input_tags.string = tags.input_tags.categorical = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,128 @@
+"""Warnings for text that a reader of files should have parsed, or someone cleaned."""
+
+import re
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+_NEARLY_ALL = 0.9
+_MOST_UNNUMBERED_CLASSES = 20
+_LEAST_ROWS_A_CLASS = 3
+
+_GAPS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "missing"}
+_GAPS |= {"#n/a", "n/a", "n.a.", "na", "<na>", "nan", "nat", "none", "null", "\\n"}
+
+_CURRENCY = r"(?:[$€£¥₹]|r\$|us\$|usd|eur|gbp|chf)"
+_SIGN = "[-+\N{MINUS SIGN}]"
+_DIGITS = r"[.,]?\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?"
+# As spreadsheets and laboratories write them: '12, ="12", ($1,200), <0.5, 12-, 5 %.
+_NUMBER = re.compile(
+    rf"""(?:'|="|[<>≤≥]=?\s*)?\(?{_SIGN}?(?:{_CURRENCY}\s*)?\(?{_SIGN}?\s*{_DIGITS}"""
+    rf"""(?:%|{_CURRENCY})?[-)"]?"""
+)
+_CODE = re.compile(r"[-+]?\d+(?:\.0)?")
+
+_MONTH = (
+    r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_YEAR, _ANY_YEAR = r"(?:1[6-9]|2[01])\d\d", r"(?:1[6-9]|2[01])?\d\d"
+_DAY = r"(?:[0-2]?\d|3[01])(?:st|nd|rd|th)?"
+_MONTH_NUMBER = r"(?:0?[1-9]|1[0-2])"
+_BETWEEN = r"(?:[-/.,]\s*|\s+(?:of\s+)?)"
+_ZONE = r"(?:\s*(?:z|utc|gmt|[a-z]{1,3}t))?(?:\s*[-+]\d\d(?::?\d\d)?)?"
+_TIME = rf"\d\d?(?::[0-5]\d){{1,2}}(?:[.,]\d+)?(?:\s*[ap]\.?m\.?)?{_ZONE}"
+_DAYS = [
+    rf"{_YEAR}{_BETWEEN}(?:{_MONTH_NUMBER}|{_MONTH}){_BETWEEN}{_DAY}\.?",
+    rf"{_DAY}(?:[-/]|\.\s*){_DAY}(?:[-/]|\.\s*){_ANY_YEAR}",
+    rf"{_DAY}{_BETWEEN}?{_MONTH}{_BETWEEN}?{_ANY_YEAR}",
+    rf"{_MONTH}{_BETWEEN}{_DAY}{_BETWEEN}{_ANY_YEAR}",
+    rf"{_YEAR}年\d\d?月(?:\d\d?日)?",
+]
+_DATE = re.compile(
+    "|".join(
+        [
+            rf"{_WEEKDAY}(?:{'|'.join(_DAYS)})(?:(?:[t_:]|,?\s+(?:at\s+)?){_TIME})?",
+            rf"{_WEEKDAY}{_MONTH}\s+{_DAY}\s+{_TIME}\s+{_YEAR}",  # as ctime writes
+            rf"{_YEAR}\d{{4}}[t_]\d{{4,6}}{_ZONE}",
+            rf"{_YEAR}(?:[-/m]{_MONTH_NUMBER}|[- ]?(?:q[1-4]|w\d\d(?:-\d)?|{_MONTH}))",
+            rf"(?:{_MONTH_NUMBER}[-/]|q[1-4][- /]?){_YEAR}",
+            rf"{_MONTH}{_BETWEEN}{_ANY_YEAR}|{_DAY}{_BETWEEN}{_MONTH}",
+            rf"(?:-?\d+ days?,? \+?)?{_TIME}|\d+ days?",
+        ]
+    )
+)
+
+
+def could_be_class_numbers(distinct: Array, n_rows: int) -> bool:
+    """Whether sorted whole numbers are few enough, or regular enough, to be labels."""
+    numbered = distinct[0] in (0, 1) and distinct[-1] == distinct[0] + len(distinct) - 1
+    few = len(distinct) <= _MOST_UNNUMBERED_CLASSES
+    return n_rows >= _LEAST_ROWS_A_CLASS * len(distinct) and bool(few or numbered)
+
+
+def _are_codes(texts: list[str], n_rows: int) -> bool:
+    """Any reader would have parsed "0", "1", "2", so they are text on purpose."""
+    return all(map(_CODE.fullmatch, texts)) and could_be_class_numbers(
+        np.unique([float(text) for text in texts]), n_rows
+    )
+
+
+def _nearly_all(pattern: re.Pattern[str], counts: dict[str, int]) -> bool:
+    n_spare = (1 - _NEARLY_ALL) * sum(counts.values())
+    for text, count in counts.items():
+        if not pattern.fullmatch(text) and (n_spare := n_spare - count) < 0:
+            return False
+    return bool(counts)
+
+
+def _unparsed(texts: list[str], counts: dict[str, int], n_rows: int) -> str | None:
+    """What the text should have been read as, and how."""
+    counts = {text: count for text, count in counts.items() if text not in _GAPS}
+    if _nearly_all(_DATE, counts):
+        return "dates or times. Parse them, as with pandas.to_datetime"
+    if _nearly_all(_NUMBER, counts) and not _are_codes(texts, n_rows):
+        return "numbers, so its file may have been misread. Convert it to numbers"
+    return None
+
+
+def _as_text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def warn_if_misread(
+    values: list[Any], counts: Array, label: str, to_declare: str | None
+) -> None:
+    """Warn, once at most, about a column's distinct values and their counts.
+
+    ``to_declare`` says how to ask for categories, and is None if the caller has.
+    """
+    texts = list(map(_as_text, values))
+    tidy = [text.strip().lower() for text in texts]
+    tidy_counts: dict[str, int] = defaultdict(int)
+    for text, count in zip(tidy, counts.tolist(), strict=True):
+        tidy_counts[text] += count
+    if to_declare and (cause := _unparsed(texts, tidy_counts, counts.sum())):
+        warnings.warn(
+            f"{label} is text, and is treated as unordered categories, but nearly all "
+            f"its values read as {cause}, or {to_declare} if that is what you want.",
+            stacklevel=2,
+        )
+    elif len(tidy_counts) < len(texts):
+        first: dict[str, Any] = {}
+        one, other = next(
+            (first[key], value)
+            for key, value in zip(tidy, values, strict=True)
+            if first.setdefault(key, value) is not value
+        )
+        warnings.warn(
+            f"{label} has labels that differ only in case or outer spaces, such as "
+            f"{one!r} and {other!r}, and they count as different. Spell them alike, "
+            "or give the column a categorical dtype if they do differ.",
+            stacklevel=2,
+        )
