@@ -49,7 +49,7 @@ def _declare(function: Callable[..., Any], **options: Any) -> Any:
         _jit_enabled.on_end()
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and cache on disk where a folder is writable.
 
     Kernels are serial: numba's own threading layers abort either under concurrent
@@ -60,7 +60,7 @@ def kernel(function: Function) -> Function:
     digest = source_digest(function.__module__)
     stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
     function.__qualname__ += f".{digest}"
-    dispatcher = _declare(function, nogil=True)
+    dispatcher = _declare(function, nogil=True, **options)
     with suppress(RuntimeError, OSError):  # no folder is writable
         dispatcher.enable_caching()
     # numba has no public hook for the faults of its cache.
@@ -68,6 +68,11 @@ def kernel(function: Function) -> Function:
         pattern = f"{stem}[.-]*.nb[ic]"
         dispatcher._cache = ForgivingCache(dispatcher._cache, pattern, digest)
     return cast(Function, dispatcher)
+
+
+def summing(function: Function) -> Function:
+    """A kernel whose floats may be added in any order, so that its sums vectorise."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Function) -> Function:
