@@ -8,16 +8,15 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
-import dask.array as da
+import h5py
 import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from sklearn_rankcover import RankCoverSelector
+from sklearn_rankcover import RankCoverSelector, rankcover_pairwise
 from sklearn_rankcover._engine import blocks as _blocks
 from sklearn_rankcover._engine.problem import Problem
 
@@ -53,10 +52,26 @@ def test_parallel_config_sets_the_number_of_threads(monkeypatch):
         assert_array_equal(scores(X, Y), expected)
 
 
-def test_parallel_config_sets_the_backend():
-    with joblib.parallel_config("loky", n_jobs=2):
-        found = scores(X, Y)
-    assert_array_equal(found, scores(X, Y))
+@pytest.mark.parametrize("backend", ["loky", "multiprocessing", "sequential"])
+def test_any_backend_of_joblib(backend):
+    expected = scores(X, Y), rankcover_pairwise(X[:, :5])
+    with joblib.parallel_config(backend, n_jobs=2):
+        assert_array_equal(scores(X, Y), expected[0])
+        assert_array_equal(rankcover_pairwise(X[:, :5]), expected[1])
+
+
+def test_a_daemon_process_gets_its_threads(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    barrier = threading.Barrier(2, timeout=30)
+    assert sorted(_blocks.map_threads(lambda _: barrier.wait(), "ab", 2)) == [0, 1]
+    assert_array_equal(scores(X, Y, n_jobs=2), scores(X, Y))
+
+
+def test_threads_take_few_items_ahead_and_stop_at_an_error():
+    items = iter(range(1_000))
+    with pytest.raises(ZeroDivisionError):
+        list(_blocks.map_threads(lambda i: 1 / (i - 10), items, 2))
+    assert next(items) < 20
 
 
 def test_six_callers_at_once():
@@ -98,6 +113,40 @@ def test_neither_a_memory_map_nor_a_sparse_matrix_is_converted_whole(tmp_path):
     assert peak_bytes(thin, Y[:, 0]) < mapped.nbytes / 2
 
 
+class Sliced:
+    """No more than a shape, a dtype and slices, whose sizes it notes."""
+
+    def __init__(self, values, chunks=None):
+        self._values, self.chunks, self.sizes = values, chunks, []
+        self.shape, self.dtype = values.shape, values.dtype
+
+    def __getitem__(self, key):
+        assert all(isinstance(part, slice) for part in key)
+        self.sizes.append(self._values[key].size)
+        return self._values[key].copy()
+
+
+@pytest.mark.parametrize("chunks", [None, (10, 80), (100, 7)])
+@pytest.mark.parametrize(
+    "kind", [np.asarray, np.ma.masked_invalid, lambda X: X.astype(object)]
+)
+def test_anything_that_slices_is_read_in_parts(monkeypatch, chunks, kind):
+    expected, source = RankCoverSelector(k=9).fit(X, Y), Sliced(kind(X), chunks)
+    monkeypatch.setattr(_blocks, "block_width", lambda *_: 4)
+    selector = RankCoverSelector(k=9).fit(source, Y)
+    assert_array_equal(selector.scores_, expected.scores_)
+    kept = np.ma.filled(selector.transform(source), np.nan).astype(float)
+    assert_array_equal(kept, expected.transform(X))
+    assert max(source.sizes) < X.size / 8
+
+
+def test_an_hdf5_file(tmp_path):
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        file["X"], file["y"] = X, Y
+        kept = RankCoverSelector(k=9).fit_transform(file["X"], file["y"])
+    assert_array_equal(kept, RankCoverSelector(k=9).fit_transform(X, Y))
+
+
 def test_a_frame_of_sparse_columns_stays_sparse():
     labels = np.arange(6_000) % 500
     frame, y = (
@@ -120,36 +169,3 @@ import sklearn_rankcover.plot
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stderr.endswith("extra sklearn-rankcover[plot].\n")
-
-
-@pytest.mark.parametrize("chunks", [(300, 80), (64, 80), (100, 7), (300, 1)])
-def test_dask_however_chunked(chunks):
-    options = {"categorical_features": [45], "strata": np.arange(300) % 2}
-    found = scores(da.from_array(X, chunks), da.from_array(Y), **options)
-    assert_array_equal(found, scores(X, Y, **options))
-
-
-def test_dask_of_unknown_length():
-    lazy = da.from_array(X, (100, 30))
-    kept = lazy[lazy[:, 1] > 0]
-    assert_array_equal(
-        scores(kept, Y[X[:, 1] > 0]), scores(X[X[:, 1] > 0], Y[X[:, 1] > 0])
-    )
-    assert np.isnan(kept.shape[0])
-
-
-def test_dask_on_worker_processes(monkeypatch, capsys):
-    expected, lazy = RankCoverSelector(k=5).fit(X, Y), da.from_array(X, (128, 25))
-    monkeypatch.setattr(Problem, "test", None)  # only the workers can score
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
-        Client(cluster),
-    ):
-        for verbose in (0, 1):
-            selector = RankCoverSelector(k=5, verbose=verbose).fit(lazy, Y)
-            assert_array_equal(selector.scores_, expected.scores_)
-        kept = selector.transform(lazy)
-        assert isinstance(kept, da.Array)
-        assert_array_equal(kept.compute(), expected.transform(X))
-    assert "80/80" in capsys.readouterr().err

@@ -1,7 +1,9 @@
 """Run blocks of columns on threads, and show progress."""
 
-from collections.abc import Iterable
-from typing import Protocol
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
 
 import joblib
 import numpy as np
@@ -14,6 +16,9 @@ from .ranking import BLOCK_VALUES
 # Fewer columns than this would use only part of each cache line of a C-ordered X.
 _LEAST_WIDTH = 8
 _MOST_VALUES = 2**21
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class BlockTest(Protocol):
@@ -31,6 +36,36 @@ def block_width(n_rows: int, n_ranked_together: int) -> int:
     """The number of columns in a block."""
     width = max(_LEAST_WIDTH, BLOCK_VALUES // n_ranked_together)
     return max(1, min(width, _MOST_VALUES // n_rows))
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """The threads that ``n_jobs`` asks for, or else a ``joblib.parallel_config``."""
+    # A backend of processes would answer 1 in a daemon process, and warn.
+    with joblib.parallel_config(backend="threading"):
+        return joblib.effective_n_jobs(n_jobs)
+
+
+def map_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None
+) -> Iterator[Result]:
+    """``map`` on threads, which takes items only a little ahead of their results.
+
+    joblib's own pool would fix the start method of ``multiprocessing``.
+    """
+    n_threads = count_threads(n_jobs)
+    if n_threads == 1:
+        yield from map(function, items)
+        return
+    pool, pending = ThreadPoolExecutor(n_threads), deque[Future[Result]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > 2 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def collect(
@@ -52,13 +87,7 @@ def run_blocks(
 ) -> Array:
     """The record of each column."""
     n_rows, n_columns = table.shape
-    # Asked first, as preferring threads would hide the n_jobs of a parallel_config.
-    n_workers = joblib.effective_n_jobs(n_jobs)
-    width = min(block_width(n_rows, problem.most_rows), -(-n_columns // n_workers))
-    blocks = table.blocks(width)
-    if n_workers == 1:
-        return collect(map(problem.test, blocks), n_columns, verbose)
-    parallel = joblib.Parallel(n_workers, prefer="threads", return_as="generator")
-    return collect(
-        parallel(map(joblib.delayed(problem.test), blocks)), n_columns, verbose
-    )
+    n_threads = count_threads(n_jobs)
+    width = min(block_width(n_rows, problem.most_rows), -(-n_columns // n_threads))
+    results = map_threads(problem.test, table.blocks(width), n_threads)
+    return collect(results, n_columns, verbose)

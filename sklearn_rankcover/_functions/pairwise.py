@@ -4,10 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-import joblib
 import numpy as np
 
-from .._engine.blocks import block_width
+from .._engine.blocks import block_width, map_threads
 from .._engine.options import read_options
 from .._engine.progress import progress
 from .._engine.ranking import rank_block
@@ -147,13 +146,8 @@ def rankcover_pairwise(
     # Ordered columns come first, so that each is the target of every categorical one.
     order = np.argsort(table.categorical, kind="stable")
     ranked = [_rank_table(table, order, rows) for rows in read_strata(strata, n_rows)]
-    rows = joblib.Parallel(
-        joblib.effective_n_jobs(n_jobs), require="sharedmem", return_as="generator"
-    )(
-        joblib.delayed(_test_from)(i, ranked, options)
-        for i in range(n_columns)
-        if ranked
-    )
+    columns = range(n_columns if ranked else 0)
+    rows = map_threads(lambda i: _test_from(i, ranked, options), columns, n_jobs)
     n_pairs = n_columns * (n_columns + 1) // 2
     with progress(verbose, total=n_pairs, unit=" pairs") as advance:
         for i, row in enumerate(rows):

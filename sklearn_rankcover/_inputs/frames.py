@@ -96,7 +96,7 @@ def to_numpy(frame: Any) -> Array:
 
 def plain_groups(frame: Any) -> list[Array]:
     """The positions of the columns that numpy holds as they are, by dtype."""
-    groups = defaultdict(list)
+    groups: dict[Any, list[int]] = defaultdict(list)
     if is_pandas(frame):
         for position, dtype in enumerate(frame.dtypes.tolist()):
             if isinstance(dtype, np.dtype) and dtype.kind in "biuf":

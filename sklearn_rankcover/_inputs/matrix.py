@@ -33,7 +33,9 @@ def unwrap(data: Any) -> Any:
     """What a wrapper holds, such as the rows of a lazy frame."""
     if isinstance(data, np.ndarray):
         return data
-    if is_instance(data, "dask.dataframe", "Series"):
+    if any(
+        is_instance(data, "dask.dataframe", name) for name in ("DataFrame", "Series")
+    ):
         return data.compute()
     if is_instance(data, "xarray", "DataArray") and data.chunks:
         return data.data

@@ -1,0 +1,123 @@
+"""A Dask array gives what its values give, on any scheduler and in bounded memory."""
+
+import tracemalloc
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+from sklearn_rankcover import RankCoverSelector, rankcover_test
+from sklearn_rankcover._engine import dask as engine
+from sklearn_rankcover._engine.problem import Problem
+
+from .helpers import scores
+from .test_execution import X, Y
+
+
+@pytest.fixture
+def small_memory(monkeypatch):
+    """Limits under which X, by rows, is too large to join in memory."""
+    monkeypatch.setattr(engine, "_MOST_CHUNK_BYTES", 11 * X[:, 0].nbytes)
+    monkeypatch.setattr(engine, "_MOST_JOINED_BYTES", 22 * X[:, 0].nbytes)
+
+
+@pytest.mark.parametrize("chunks", [(300, 80), (64, 80), (64, 30), (100, 7), (300, 1)])
+@pytest.mark.usefixtures("small_memory")
+def test_however_chunked(chunks):
+    options = {"categorical_features": [45], "strata": np.arange(300) % 2}
+    found = scores(da.from_array(X, chunks), da.from_array(Y), **options)
+    assert_array_equal(found, scores(X, Y, **options))
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, np.ma.masked_invalid])
+@pytest.mark.usefixtures("small_memory")
+def test_chunks_of_other_kinds_pass_through_the_disk(kind, tmp_path):
+    lazy = da.from_array(X, (64, 80)).map_blocks(kind, meta=kind(X[:1, :1]))
+    with dask.config.set({"temporary-directory": str(tmp_path)}):
+        assert_array_equal(scores(lazy, Y), scores(X, Y))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.usefixtures("small_memory")
+def test_chunks_of_rows_are_not_held_together():
+    class Count:
+        most_rows = 300
+
+        def test(self, block):
+            return block.positions, block.values.sum(axis=0).astype([("sum", float)])
+
+    lazy = da.random.default_rng(0).random((4_000, 600), chunks=(100, 600))
+    with pytest.MonkeyPatch.context() as patch, dask.config.set(scheduler="sync"):
+        patch.setattr(engine, "_MOST_CHUNK_BYTES", lazy.nbytes // 20)
+        tracemalloc.start()
+        records = engine.run_chunks(lazy, None, Count(), verbose=0)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert records["sum"] == pytest.approx(lazy.sum(axis=0).compute())
+    assert peak < lazy.nbytes / 3
+
+
+def test_unknown_length():
+    lazy, rows = da.from_array(X, (100, 30)), X[:, 1] > 0
+    kept = lazy[lazy[:, 1] > 0]
+    selector = RankCoverSelector(k=3).fit(kept, Y[rows])
+    assert_array_equal(selector.scores_, scores(X[rows], Y[rows]))
+    assert np.isnan(kept.shape[0])
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+        selected = selector.transform(kept)
+    assert_array_equal(selected.compute(), selector.transform(X[rows]))
+
+
+def test_masks_are_gaps():
+    x = np.ma.masked_greater(X[:, 0], 1)
+    lazy = da.from_array(x, 100, asarray=False)
+    assert rankcover_test(lazy, Y[:, 0]) == rankcover_test(x.filled(np.nan), Y[:, 0])
+    with pytest.raises(ValueError, match=f"y has {x.mask.sum()} missing"):
+        scores(X, lazy)
+
+
+def test_errors_number_the_columns_of_the_whole():
+    objects = X.astype(object)
+    objects[0, 57] = "text"
+    with pytest.raises(ValueError, match="Column 57 of X"):
+        scores(da.from_array(objects, (300, 25)), Y)
+
+
+def test_a_dask_frame_keeps_its_names():
+    frame = pd.DataFrame(X).add_prefix("g").assign(y=Y[:, 0])
+    lazy = dd.from_pandas(frame, npartitions=3)
+    selector = RankCoverSelector(k=2).fit(lazy, lazy["y"])
+    assert selector.get_feature_names_out().tolist() == ["g0", "y"]
+    assert_array_equal(selector.transform(lazy), frame[["g0", "y"]])
+
+
+def test_progress_on_a_local_scheduler(capsys):
+    scores(da.from_array(X, (128, 25)), Y, verbose=1)
+    assert "80/80" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("small_memory")
+def test_worker_processes(monkeypatch, capsys):
+    expected, lazy = RankCoverSelector(k=5).fit(X, Y), da.from_array(X, (128, 25))
+    monkeypatch.setattr(Problem, "test", None)  # only the workers can score
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
+        Client(cluster),
+    ):
+        for verbose, chunks in (0, (300, 25)), (1, (128, 80)):
+            selector = RankCoverSelector(k=5, verbose=verbose)
+            selector.fit(da.from_array(X, chunks), Y)
+            assert_array_equal(selector.scores_, expected.scores_)
+        assert "80/80" in capsys.readouterr().err
+        kept = selector.transform(lazy)
+        assert isinstance(kept, da.Array)
+        assert_array_equal(kept.compute(), expected.transform(X))
+        with dask.config.set(scheduler="sync"), pytest.raises(TypeError, match="None"):
+            selector.fit(lazy, Y)
