@@ -1,31 +1,41 @@
 """The cover of one pair of variables."""
 
 import math
+import warnings
+from copy import deepcopy
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from .._engine.options import read_options
 from .._engine.problem import Problem
-from .._functions.one_pair import describe, paired_ranks
+from .._functions.one_pair import describe, paired_ranks, rankcover_test
 from .._inputs.matrix import as_one_column, column_at
 from .._inputs.parameters import require
 from .._inputs.table import Table
+from .._limits import LEAST_ROWS
 from .._parts.cover.disk import Disk
 from .._typing import Array, Seed
+from ._axes import set_number_ticks
+from ._pairs import Classes, Ordered, scatter
 from ._panels import (
-    MOST_POINTS,
+    OTHER,
+    PALE,
     PICKED,
     VERBATIM,
     format_pvalue,
+    make_room,
     marker_size,
     name_of,
-    scatter,
+    new_panels,
+    sample_rows,
 )
+from ._survival import Survival
+from ._targets import read_one_target
+from ._variables import Variable, read_variable
 
 _MOST_PIXELS = 1_500
 
@@ -45,14 +55,53 @@ def _draw_cover(ax: Axes, permutation: Array, disk: Disk) -> None:
     low, high = 0.5 - margin, 0.5 - margin + len(bare) * pixel
     ax.imshow(
         distance * pixel <= radius,
-        ListedColormap(["white", "#bcd7ee"]),
+        ListedColormap(["white", PALE]),
         vmin=0,
         vmax=1,
         origin="lower",
         extent=(low, high, low, high),
     )
-    shown = np.random.default_rng(0).permutation(n)[:MOST_POINTS]
+    shown = sample_rows(np.arange(n))
     ax.scatter(shown + 1, permutation[shown] + 1, marker_size(n), PICKED, linewidths=0)
+    set_number_ticks(ax.yaxis, n, integer=True)
+
+
+def _untied_ranks(values: Array) -> Array:
+    """Ranks from 1, with ties broken at random and gaps left as NaN."""
+    order = np.random.default_rng(0).permutation(len(values))
+    ranks = np.empty(len(values))
+    ranks[order] = stats.rankdata(values[order], "ordinal", nan_policy="omit")
+    return ranks
+
+
+def _draw_class_cover(ax: Axes, x: Variable, classes: Classes, named: bool) -> None:
+    """The stretches of the ranks that each class covers."""
+    ranks, codes = _untied_ranks(x.values), classes.groups.codes
+    present = ~np.isnan(ranks)
+    for line in np.unique(codes[present]):
+        own = np.sort(ranks[present & (codes == line)])
+        # The test caps the gap between neighbours of a class at pi times its mean.
+        reach = math.pi * present.sum() / len(own) / 2
+        breaks = np.diff(own) > 2 * reach
+        starts, ends = own[np.r_[True, breaks]], own[np.r_[breaks, True]]
+        stretches = np.c_[starts - reach, ends - starts + 2 * reach]
+        ax.broken_barh(stretches.tolist(), (line - 0.4, 0.8), color=PALE, linewidth=0)
+    rng = np.random.default_rng(0)
+    scatter(ax, ranks, codes + rng.uniform(-0.3, 0.3, len(codes)), classes.groups)
+    ax.set_xlim(-0.03 * present.sum(), 1.03 * present.sum() + 1)
+    classes.label(ax, named)
+
+
+def _draw_survival_ranks(ax: Axes, x: Variable, survival: Survival) -> None:
+    """The ranks alone, as a censored time has no place to cover."""
+    rows = np.flatnonzero(~np.isnan(x.values))
+    xs, ys = (_untied_ranks(v.values[rows]) for v in (x, survival.variable))
+    shown, size = sample_rows(np.arange(len(rows))), marker_size(len(rows))
+    for label, colour, is_event in ("event", PICKED, True), ("censored", OTHER, False):
+        own = shown[survival.events[rows[shown]] == is_event]
+        ax.scatter(xs[own], ys[own], size, colour, linewidths=0, label=label)
+    ax.legend(fontsize="x-small", loc="upper right")
+    set_number_ticks(ax.yaxis, len(rows), integer=True)
 
 
 def plot_cover(
@@ -64,17 +113,20 @@ def plot_cover(
     radius: float | None = None,
     random_state: Seed = 0,
     ax: Any = None,
+    target_type: str = "auto",
 ) -> Any:
-    """Draw two ordered variables, and beside them their ranks and the covered area.
+    """Draw a feature against the target, and beside it their ranks and their cover.
 
     Parameters
     ----------
     x : array-like of shape (n_samples,)
-        The feature. A missing value leaves its row out.
+        The feature, which must have an order. A missing value leaves its row out.
     y : array-like of shape (n_samples,)
-        The target, taken as ordered.
-    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
-        The test whose p-value is shown with T.
+        The target. Each class covers the ranks of x on a line of its own. Survival
+        has no cover, and gets its ranks alone.
+    method : str, default="hybrid"
+        The test whose p-value is shown, as in
+        :func:`~sklearn_rankcover.rankcover_test`.
     metric : {"manhattan", "euclidean"}, default="manhattan"
         The shape of the disks.
     radius : float, default=None
@@ -83,6 +135,9 @@ def plot_cover(
         Breaks ties.
     ax : Axes or pair of Axes, default=None
         Where to draw. One Axes gets the cover alone. None makes a new figure.
+    target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
+        As in :func:`~sklearn_rankcover.rankcover_score`. With a ``radius`` or
+        ``method="auc"``, numbers are taken as ordered.
 
     Returns
     -------
@@ -97,28 +152,60 @@ def plot_cover(
     """
     require(ax is None or np.size(ax) in (1, 2), "ax", ax, "None, one Axes or two")
     table = as_one_column(x)
-    options = read_options(method, metric, radius, random_state, table.shape[0])
-    problem = Problem(y, table.shape[0], "continuous", None, options)
-    (block,) = Table(table, "from_dtype").blocks(1)
-    if not (permutations := paired_ranks(block, problem)):
+    n_rows = table.shape[0]
+    # The picture and the test must draw the same seed from a generator.
+    options = read_options(method, metric, radius, deepcopy(random_state), n_rows)
+    needs_order = method == "auc" or (radius is not None and method != "dcor")
+    target = read_one_target(y, n_rows, target_type, "y")
+    if needs_order and target_type == "auto" and isinstance(target, Classes):
+        if read_variable(column_at(as_one_column(y), 0), False).kind == "category":
+            raise ValueError(
+                "A radius and method='auc' need an ordered y, but y holds labels. "
+                "Leave them out to draw the cover of each class."
+            )
+        target = read_one_target(y, n_rows, "continuous", "y")
+    feature = read_variable(column_at(table, 0), categorical=False)
+    values = feature.values[~np.isnan(feature.values)]
+    if feature.kind == "category" or len(values) < LEAST_ROWS or not np.ptp(values):
         raise ValueError(
-            "x and y must each be one variable with an order, and x must vary in 4 "
-            "rows or more. For categories, use plot_top_features."
+            f"x must have an order, and must vary in {LEAST_ROWS} rows or more. For "
+            "categories, use plot_top_features."
         )
-    if ax is None:
-        ax = plt.subplots(1, 2, figsize=(8, 4), layout="constrained")[1]
-    *data_panel, cover_panel = np.ravel(ax)
-    x_name, y_name = name_of(x, "x"), name_of(y, "y")
-    for panel in data_panel:
-        scatter(
-            panel, column_at(table, 0), column_at(as_one_column(y), 0), False, False
-        )
-        panel.set_xlabel(x_name, **VERBATIM)
-        panel.set_ylabel(y_name, **VERBATIM)
-    _draw_cover(cover_panel, permutations[0], options.disk)
-    cover_panel.set_xlabel(f"rank of {x_name}", **VERBATIM)
-    cover_panel.set_ylabel(f"rank of {y_name}", **VERBATIM)
-    statistic, _ = describe(permutations, problem)
-    score = -problem.test(block)[1]["log_p"][0] / math.log(10)
-    cover_panel.set_title(f"T = {statistic:.3f}, {format_pvalue(score)}")
+    target_type = "continuous" if isinstance(target, Ordered) else target_type
+    test: dict[str, Any] = {"method": method, "metric": metric, "radius": radius}
+    with warnings.catch_warnings():  # reading the target has given them
+        warnings.simplefilter("ignore", UserWarning)
+        pvalue = rankcover_test(
+            x, y, target_type=target_type, random_state=random_state, **test
+        ).pvalue
+    if is_new := ax is None:
+        n_lines = len(target.groups.labels) if isinstance(target, Classes) else 0
+        ax = new_panels(2, 2, (3.2, max(3.2, 0.15 * n_lines)))
+    *data_panels, panel = np.ravel(ax)
+    x_name = name_of(x, "x")
+    title = format_pvalue(-math.log10(pvalue) if pvalue else math.inf)
+    for data_panel in data_panels:
+        data_panel.set_xlabel(x_name, **VERBATIM)
+        target.draw(data_panel, feature)
+        if isinstance(target, Survival):
+            data_panel.set_title(f"by {x_name}", **VERBATIM)
+    if isinstance(target, Classes):
+        named = not data_panels or len(target.groups.labels) == 2
+        _draw_class_cover(panel, feature, target, named)
+    elif isinstance(target, Survival):
+        _draw_survival_ranks(panel, feature, target)
+    else:
+        problem = Problem(y, n_rows, "continuous", None, options)
+        (block,) = Table(table, "from_dtype").blocks(1)
+        if not (permutations := paired_ranks(block, problem)):
+            raise ValueError("y must vary in the rows in which x has a value.")
+        _draw_cover(panel, permutations[0], options.disk)
+        title = f"T = {describe(permutations, problem)[0]:.3f}, {title}"
+    if not isinstance(target, Classes):
+        panel.set_ylabel(f"rank of {target.name}", **VERBATIM)
+    set_number_ticks(panel.xaxis, len(values), integer=True)
+    panel.set_xlabel(f"rank of {x_name}", **VERBATIM)
+    panel.set_title(title)
+    if is_new:
+        make_room(ax)
     return ax

@@ -3,24 +3,35 @@
 import math
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._inputs.matrix import as_matrix, column_at, declared_categorical
 from .._inputs.parameters import require_count
-from .._inputs.target import split_columns
 from .._selector import RankCoverSelector, best_first, feature_names
-from ._panels import VERBATIM, format_pvalue, name_of, scatter, shorten
+from ._pairs import Classes
+from ._panels import VERBATIM, format_pvalue, make_room, new_panels, shorten
+from ._survival import Survival
+from ._targets import read_one_target
+from ._variables import read_variable
+
+_PANEL_INCHES = 2.8, 2.0
+_INCHES_A_CLASS = 0.15
 
 
-def _new_panels(n_panels: int) -> Any:
-    n_columns = min(n_panels, max(3, math.isqrt(n_panels)))
-    n_rows = math.ceil(n_panels / n_columns)
-    figure = plt.figure(figsize=(3.2 * n_columns, 2.8 * n_rows), layout="constrained")
-    return np.array(
-        [figure.add_subplot(n_rows, n_columns, i + 1) for i in range(n_panels)]
-    )
+def _title(selector: Any, position: int) -> str:
+    title = format_pvalue(selector.scores_[position])
+    information = getattr(selector, "information_", None)
+    if information is not None and information[position] >= 0.001:
+        title += f", {information[position]:.2g} nats"
+    return title
+
+
+def _row_of(panel: Axes) -> Any:
+    """What the panels that stand side by side have in common."""
+    place = panel.get_subplotspec()
+    return panel if place is None else (place.get_gridspec(), place.rowspan)
 
 
 def plot_top_features(
@@ -33,9 +44,10 @@ def plot_top_features(
     selector : RankCoverSelector
         A selector fitted to a target of one output.
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        The features. At most 5,000 rows are drawn.
+        The features. At most 5,000 rows are drawn as points. Shares, medians and
+        curves are of all rows.
     y : array-like of shape (n_samples,)
-        The target. Classes are drawn as bands.
+        The target: ordered, classes or survival.
     n_features : int, default=6
         The most features to draw.
     ax : Axes or array of Axes, default=None
@@ -59,16 +71,28 @@ def plot_top_features(
     require_count("n_features", n_features)
     X = as_matrix(X)
     validate_data(selector, X, skip_check_array=True, reset=False)
-    (_, target), *others = split_columns(y, "y", X.shape[0])
-    if others or not isinstance(selector.target_type_, str):
+    if not isinstance(selector.target_type_, str):
         raise ValueError("plot_top_features needs a target y of one output.")
+    unnamed = "class" if selector.target_type_ == "classes" else "target"
+    target = read_one_target(y, X.shape[0], selector.target_type_, unnamed)
     best, names = best_first(selector)[:n_features], feature_names(selector)
     declared = declared_categorical(X, selector.categorical_features)
-    ax = _new_panels(len(best)) if ax is None else ax
+    from_dtype = isinstance(selector.categorical_features, str)
+    if is_new := ax is None:
+        n_lines = len(target.groups.labels) if isinstance(target, Classes) else 0
+        size = _PANEL_INCHES[0], max(_PANEL_INCHES[1], _INCHES_A_CLASS * n_lines)
+        ax = new_panels(len(best), min(len(best), max(3, math.isqrt(len(best)))), size)
+    rows_begun = set()
     for panel, position in zip(np.ravel(ax), best, strict=False):
-        feature, classes = column_at(X, position), selector.target_type_ == "classes"
-        scatter(panel, feature, target, declared[position], classes)
-        panel.set_xlabel(shorten(names[position]), **VERBATIM)
-        panel.set_ylabel(name_of(target, "class" if classes else "target"), **VERBATIM)
-        panel.set_title(format_pvalue(selector.scores_[position]), fontsize="medium")
+        x = read_variable(column_at(X, position), declared[position], from_dtype)
+        target.draw(panel, x, first_in_row=_row_of(panel) not in rows_begun)
+        rows_begun.add(_row_of(panel))
+        name, title = shorten(names[position], 36), _title(selector, position)
+        if isinstance(target, Survival):  # whose x axis is the time
+            title = f"{name}\n{title}"
+        else:
+            panel.set_xlabel(name, **VERBATIM)
+        panel.set_title(title, fontsize="medium", **VERBATIM)
+    if is_new:
+        make_room(ax)
     return ax

@@ -1,4 +1,4 @@
-"""What the plots share: colours, names, and a scatter of any two variables."""
+"""What the plots share: colours, names, titles and new figures."""
 
 import math
 from typing import Any
@@ -6,19 +6,15 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis, XAxis
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
-from .._inputs import frames
-from .._inputs.columns import Reading
 from .._typing import Array
 
-PICKED, OTHER, LINE = "#1f6fb2", "#a6a6a6", "#c8401e"
+PICKED, OTHER, LINE, PALE = "#1f6fb2", "#a6a6a6", "#c8401e", "#bcd7ee"
 #: Text options under which a name appears as typed.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_POINTS = 5_000
-_MOST_TICKS = 12
-_MOST_LETTERS = 40
+#: Near the least float. Beyond it, an exponent is no longer read as a chance.
+_LARGEST_SCORE_SHOWN = 300
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -26,65 +22,61 @@ def one_panel(ax: Axes | None, size: tuple[float, float]) -> Axes:
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def shorten(name: Any) -> str:
-    """A name that leaves room for the plot."""
-    text, half = str(name), _MOST_LETTERS // 2
-    return text if len(text) <= _MOST_LETTERS else f"{text[:half]}…{text[1 - half :]}"
+def new_panels(n_panels: int, n_columns: int, size: tuple[float, float]) -> Any:
+    """A grid of panels, each of ``size`` inches until ``make_room`` is called."""
+    n_rows = math.ceil(n_panels / n_columns)
+    figure = plt.figure(figsize=(size[0] * n_columns, size[1] * n_rows))
+    grid = figure.add_gridspec(
+        n_rows, n_columns, left=0, right=1, bottom=0, top=1, wspace=0, hspace=0
+    )
+    return np.array([figure.add_subplot(grid[i]) for i in range(n_panels)])
+
+
+def make_room(panels: Any) -> None:
+    """Grow a figure from ``new_panels`` by its labels, so the data keep their size."""
+    figure = panels[0].figure
+    n_rows, n_columns = panels[0].get_gridspec().get_geometry()
+    margins = np.zeros((n_rows * n_columns, 2))
+    for i, panel in enumerate(panels):
+        margins[i] = panel.get_tightbbox().size - panel.bbox.size
+    margins = margins.reshape(n_rows, n_columns, 2) / figure.dpi + 0.15
+    extra = margins[..., 0].max(axis=0).sum(), margins[..., 1].max(axis=1).sum()
+    figure.set_size_inches(figure.get_size_inches() + extra)
+    figure.set_layout_engine("constrained")
+
+
+def shorten(name: Any, most: int = 40) -> str:
+    """A name on one line, that leaves room for the plot."""
+    text, half = " ".join(str(name).splitlines()), most // 2
+    return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
 
 
 def name_of(data: Any, default: str) -> str:
     """The name of a series, if it has one."""
     name = getattr(data, "name", None)
-    return default if name is None or name == "" else shorten(name)
+    return default if name is None or str(name) == "" else shorten(name)
 
 
 def format_pvalue(score: float) -> str:
-    """The p-value of a score, even where it underflows."""
+    """The p-value of a score."""
+    if score > _LARGEST_SCORE_SHOWN:
+        return f"p < 1e-{_LARGEST_SCORE_SHOWN}"
     if score < 3:
         return f"p = {10**-score:.2g}"
     exponent = math.floor(0.03 - score)  # so that the digit never rounds to 10
     return f"p = {10 ** (-score - exponent):.0f}e{exponent}"
 
 
+def format_number(value: float) -> str:
+    """Three digits, or a whole number in full."""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+
+
+def sample_rows(rows: Array) -> Array:
+    """As many of some rows as are worth drawing, always the same ones."""
+    return np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
+
+
 def marker_size(n_points: int) -> float:
     """Smaller points where there are more."""
     return float(np.clip(3_000 / max(n_points, 1), 2, 14))
-
-
-def _place(data: Any, axis: Axis, categorical: bool, rng: np.random.Generator) -> Array:
-    """Coordinates for a variable. A few values or categories are spread into bands."""
-    values, kind = frames.read_column(
-        data, Reading("The data", categorical=categorical)
-    )
-    raw = np.asarray(data)
-    if not categorical and raw.dtype.kind == "M":
-        axis.set_major_locator(locator := AutoDateLocator(minticks=2, maxticks=6))
-        axis.set_major_formatter(ConciseDateFormatter(locator))
-        return date2num(raw)
-    levels, first = np.unique(values, return_index=True)
-    if not categorical and kind == "number" and len(levels) > _MOST_TICKS:
-        return values
-    first = first[~np.isnan(levels)]
-    ticks = np.arange(0, len(first), max(1, math.ceil(len(first) / _MOST_TICKS)))
-    labels = [
-        shorten(f"{v:.4g}" if isinstance(v, float) else v) for v in raw[first[ticks]]
-    ]
-    slanted = isinstance(axis, XAxis) and sum(map(len, labels)) > 24
-    style: dict[str, Any] = (
-        {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-    )
-    axis.set_ticks(ticks, labels, **VERBATIM, **style)
-    places = np.searchsorted(levels, values) + rng.uniform(-0.3, 0.3, len(values))
-    return np.where(np.isnan(values), np.nan, places)
-
-
-def scatter(ax: Axes, x: Any, y: Any, x_categorical: bool, y_categorical: bool) -> None:
-    """Draw one variable against another, from a sample of the rows if they are many."""
-    rng = np.random.default_rng(0)
-    xs = _place(x, ax.xaxis, x_categorical, rng)
-    ys = _place(y, ax.yaxis, y_categorical, rng)
-    rows = rng.permutation(np.flatnonzero(np.isfinite(xs) & np.isfinite(ys)))
-    rows = rows[:MOST_POINTS]
-    ax.scatter(
-        xs[rows], ys[rows], marker_size(len(rows)), PICKED, alpha=0.7, linewidths=0
-    )

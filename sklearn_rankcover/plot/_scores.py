@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.patches import Patch
-from matplotlib.ticker import StrMethodFormatter
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,7 +14,8 @@ from .._correction import largest_passing_pvalue
 from .._inputs.parameters import require_count
 from .._selector import RankCoverSelector, best_first, feature_names
 from .._typing import Array
-from ._panels import LINE, OTHER, PICKED, VERBATIM, one_panel, shorten
+from ._axes import set_log_scale
+from ._panels import LINE, OTHER, PALE, PICKED, VERBATIM, one_panel, shorten
 
 _LINEAR_UP_TO = 10
 _ROWS_A_DECADE = 2.5
@@ -32,10 +33,20 @@ def _thinned_ranks(first: int, last: int) -> Array:
     return np.unique(np.geomspace(first, last, 2_000).round().astype(np.int64))
 
 
-def _compress_large_scores(set_scale: Any, axis: Any, largest: float) -> None:
-    if largest > 5 * _LINEAR_UP_TO:
-        set_scale("symlog", linthresh=_LINEAR_UP_TO)
-        axis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+def _label_scores(axis: Axis, label: str, compress: bool) -> None:
+    if compress:
+        set_log_scale(axis, _LINEAR_UP_TO)
+        label += f", log scale above {_LINEAR_UP_TO}"
+    axis.set_label_text(label)
+
+
+def _require_pvalues(selector: Any, plot: str) -> None:
+    if not isinstance(selector, RankCoverSelector):
+        raise ValueError(
+            f"{plot} needs a fitted RankCoverSelector, which has p-values; got "
+            f"{type(selector).__name__}. For a RankCoverJointSelector, use plot_gains."
+        )
+    check_is_fitted(selector)
 
 
 def _draw_the_rest(
@@ -70,7 +81,7 @@ def plot_scores(
         A fitted selector.
     n_names : int, default=20
         The number of features that get a bar and a name. The rest follow as a curve,
-        on a log scale of rank.
+        on a log scale of rank. Those in ``always_keep`` come next, up to as many again.
     ax : Axes, default=None
         Where to draw. None makes a new figure.
 
@@ -86,16 +97,23 @@ def plot_scores(
     >>> from sklearn_rankcover.plot import plot_scores
     >>> ax = plot_scores(RankCoverSelector().fit(*load_diabetes(return_X_y=True)))
     """
-    n_kept = int(selector.get_support().sum())
+    _require_pvalues(selector, "plot_scores")
     require_count("n_names", n_names)
+    selected, always = selector.get_support(), selector._always_kept()
     order, names = best_first(selector), feature_names(selector)
-    scores, n_named = selector.scores_[order], min(n_names, len(order))
+    is_named = np.arange(len(order)) < n_names
+    is_named[np.flatnonzero(always[order])[:n_names]] = True
+    order, n_named = np.r_[order[is_named], order[~is_named]], int(is_named.sum())
+    scores = selector.scores_[order]
     n_lines = n_named + _ROWS_A_DECADE * math.log10(len(order) / n_named)
     ax = one_panel(ax, (6.4, 1.6 + 0.19 * n_lines))
-    colours = [PICKED if rank < n_kept else OTHER for rank in range(n_named)]
-    ax.barh(range(n_named), scores[:n_named], color=colours)
+    colours = np.select([always, selected], [PALE, PICKED], OTHER)[order[:n_named]]
+    bars = ax.barh(range(n_named), scores[:n_named], color=colours)
+    values = [f"{score:.{int(score < 10)}f}" for score in scores[:n_named] + 0.0]
+    ax.bar_label(bars, values, padding=2, fontsize="x-small", color="0.3")
     ticks: dict[float, str] = {i: shorten(names[order[i]]) for i in range(n_named)}
-    ticks |= _draw_the_rest(ax, scores, n_named, n_kept)
+    n_more = int((selected & ~always)[order[n_named:]].sum())
+    ticks |= _draw_the_rest(ax, scores, n_named, n_named + n_more)
     ax.set_yticks(list(ticks), list(ticks.values()), **VERBATIM)
     ax.set_ylim(n_lines, -1)
 
@@ -103,18 +121,25 @@ def plot_scores(
     cutoff = -math.log10(largest_passing_pvalue(selector.qvalues_, alpha, correction))
     label = f"{_CUTOFF_NAMES[correction]} ≤ {alpha:g}"
     line = ax.axvline(cutoff, color=LINE, linestyle="--", label=label)
-    kept = Patch(color=PICKED, label=f"{n_kept:,} of {len(order):,} selected")
+    kept = Patch(color=PICKED, label=f"{selected.sum():,} of {len(order):,} selected")
+    forced = [Patch(color=PALE, label="always kept")] if always.any() else []
     ax.legend(
-        handles=[kept, line],
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=2,
+        handles=[kept, *forced, line],
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
         frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.5,
     )
-    ax.set_xlabel("score (-log10 p)")
-    if scores[0] > 10 * scores[n_named - 1]:
-        _compress_large_scores(ax.set_xscale, ax.xaxis, scores[0])
-    ax.set_xlim(0, 1.1 * max(scores[0], cutoff, 1))
+    least_named = scores[min(n_names, n_named) - 1]
+    compress = scores[0] > max(5 * _LINEAR_UP_TO, 10 * least_named)
+    _label_scores(ax.xaxis, "score (-log10 p)", compress)
+    # Room for the number at the end of the longest bar.
+    scale = ax.xaxis.get_transform()
+    end = 1.12 * scale.transform(np.array([max(scores[0], cutoff, 1)]))
+    ax.set_xlim(0, scale.inverted().transform(end)[0])
     return ax
 
 
@@ -144,8 +169,8 @@ def plot_qq(pvalues: Any, *, ax: Axes | None = None) -> Axes:
     >>> X, y, _ = make_wide_table(random_state=0)
     >>> ax = plot_qq(RankCoverSelector().fit(X, y))
     """
-    if isinstance(pvalues, RankCoverSelector):
-        check_is_fitted(pvalues)
+    if hasattr(pvalues, "fit"):
+        _require_pvalues(pvalues, "plot_qq")
         scores = pvalues.scores_
     else:
         p = np.asarray(pvalues, dtype=float).ravel()
@@ -161,8 +186,9 @@ def plot_qq(pvalues: Any, *, ax: Axes | None = None) -> Axes:
     ax.fill_between(expected, low, high, color="0.9", label="95% band by chance")
     ax.plot(expected, expected, color=LINE, linewidth=1)
     ax.scatter(expected, np.sort(scores)[n - ranks], 10, PICKED, linewidths=0, zorder=3)
-    ax.set(xlabel="expected -log10 p", ylabel="observed -log10 p")
-    _compress_large_scores(ax.set_yscale, ax.yaxis, scores.max())
-    ax.set_ylim(0, 1.15 * max(scores.max(), high[0]))
-    ax.legend(loc="upper left")
+    ax.set_xlabel("expected -log10 p")
+    compress = scores.max() > 5 * _LINEAR_UP_TO
+    _label_scores(ax.yaxis, "observed -log10 p", compress)
+    ax.set_ylim(0, (1.5 if compress else 1.15) * max(scores.max(), high[0]))
+    ax.legend(loc="best")
     return ax

@@ -1,0 +1,107 @@
+"""Scales and ticks that stay readable in a small panel."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis, XAxis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import (
+    FuncFormatter,
+    Locator,
+    MaxNLocator,
+    NullLocator,
+    ScalarFormatter,
+)
+
+from .._typing import Array
+from ._panels import VERBATIM, format_number, shorten
+from ._variables import Variable
+
+#: The letters of small type that fit side by side under a panel.
+_LETTERS_ACROSS = 36
+
+
+class _RoundLogTicks(Locator):
+    """As many of 1, 2, 5, 10, ... as fit, after 0 if the scale starts out linear."""
+
+    def __init__(self, linear_up_to: float) -> None:
+        self._linear_up_to = linear_up_to
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        start = self._linear_up_to / 2 or low
+        powers = range(math.floor(math.log10(start)), math.ceil(math.log10(high)) + 1)
+        decades, is_x = 10.0 ** np.array(powers), isinstance(axis, XAxis)
+        choices = [np.outer(decades, steps).ravel() for steps in ([1, 2, 5], [1, 3])]
+        for choice in choices + [decades[::step] for step in range(1, len(decades))]:
+            ticks = choice[(choice >= max(start, low)) & (choice <= high)]
+            ticks = np.r_[0, ticks] if self._linear_up_to else ticks
+            places = axis.get_transform().transform(np.r_[low, ticks, high])
+            size = axis.axes.bbox.size[0 if is_x else 1] * 72 / axis.figure.dpi
+            points = np.diff(places[1:-1]) / (places[-1] - places[0]) * size
+            letters = np.array([len(format_number(tick)) for tick in ticks])
+            if (points > (6.5 * letters[1:] + 4 if is_x else 16)).all():
+                break
+        return ticks
+
+
+def set_log_scale(axis: Axis, linear_up_to: float = 0) -> None:
+    """A log scale with plain ticks. It reaches 0 if it is linear up to some value."""
+    set_scale = axis.axes.set_xscale if isinstance(axis, XAxis) else axis.axes.set_yscale
+    if linear_up_to:
+        set_scale("symlog", linthresh=linear_up_to, linscale=0.6)
+    else:
+        set_scale("log")
+    axis.set_major_locator(_RoundLogTicks(linear_up_to))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
+    axis.set_minor_locator(NullLocator())
+
+
+def set_number_ticks(axis: Axis, largest: float, integer: bool = False) -> None:
+    """Fewer ticks where their labels are long."""
+    n_bins = 4 if isinstance(axis, XAxis) and not 0.1 < largest < 1e4 else 6
+    axis.set_major_locator(MaxNLocator(n_bins, steps=[1, 2, 5, 10], integer=integer))
+    axis.set_major_formatter(formatter := ScalarFormatter())
+    formatter.set_powerlimits((-3, 6))
+
+
+def _has_long_tail(values: Array) -> bool:
+    """Whether nine rows in ten would share an eighth of a linear axis."""
+    low, bulk, high = np.quantile(values, [0, 0.9, 1])
+    return 0 <= low < bulk and 8 * (bulk - low) < high - low and high > 30 * low
+
+
+def set_scale(axis: Axis, variable: Variable) -> None:
+    """The scale and ticks for a variable drawn at its own values."""
+    values = variable.values[~np.isnan(variable.values)]
+    if not len(values):
+        axis.set_ticks([])
+    elif variable.kind == "date":
+        axis.set_major_locator(locator := AutoDateLocator("UTC", 2, 6))
+        axis.set_major_formatter(ConciseDateFormatter(locator, "UTC"))
+    elif variable.kind == "order":
+        ticks = np.unique(np.linspace(0, values.max(), 4).round())
+        set_labels(axis, [variable.text(tick) for tick in ticks], ticks)
+    elif variable.kind == "duration":
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: variable.text(value)))
+    elif _has_long_tail(values):
+        small = np.quantile(values[values > 0], 0.05)
+        set_log_scale(axis, 0 if values.min() else 10 ** math.ceil(math.log10(small)))
+    else:
+        set_number_ticks(axis, np.abs(values).max(), not (values % 1).any())
+
+
+def set_labels(axis: Axis, labels: list[str], places: Array | None = None) -> None:
+    """Name every group. Names are slanted only where they would touch."""
+    style: dict[str, Any] = {"fontsize": "small" if len(labels) <= 16 else "x-small"}
+    if isinstance(axis, XAxis):
+        labels = [shorten(label, 24) for label in labels]
+        pairs = [len(a) + len(b) for a, b in zip(labels, labels[1:], strict=False)]
+        if len(labels) * (max(pairs, default=0) / 2 + 0.5) > _LETTERS_ACROSS:
+            slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+            style |= slanted if len(labels) <= 10 else {"rotation": 90}
+    ticks = np.arange(len(labels)) if places is None else places
+    axis.set_ticks(ticks, [shorten(label) for label in labels], **VERBATIM, **style)

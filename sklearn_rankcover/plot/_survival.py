@@ -1,0 +1,69 @@
+"""One feature against a survival target."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+from scipy import stats
+
+from .._typing import Array
+from ._axes import set_scale
+from ._pairs import by_effect
+from ._panels import VERBATIM, shorten
+from ._variables import Variable, in_groups, in_ranges
+
+_MOST_CURVES = 5
+_MOST_STEPS = 1_000
+
+
+class Survival(NamedTuple):
+    """Times, and whether each is that of an event."""
+
+    name: str
+    variable: Variable
+    events: Array
+
+    def draw(self, ax: Axes, x: Variable, first_in_row: bool = True) -> None:
+        """A Kaplan-Meier curve for each category or range of ``x``."""
+        times = self.variable.values
+        if x.kind == "category" and (groups := in_groups(x)):
+            groups = by_effect(groups, -self._log_rank_scores(), _MOST_CURVES)
+            colours = colormaps["tab10"](np.arange(_MOST_CURVES))
+        else:
+            groups = in_ranges(x, 4)
+            colours = colormaps["viridis"](np.linspace(0, 0.8, len(groups.labels)))
+        start = times.min() if self.variable.kind == "date" else min(times.min(), 0)
+        lines = []
+        for code in range(len(groups.labels)):
+            curve = self._kaplan_meier(groups.codes == code)
+            n_steps = len(curve.quantiles)
+            shown = np.linspace(0, n_steps - 1, min(n_steps, _MOST_STEPS)).astype(int)
+            lines += ax.step(
+                np.r_[start, curve.quantiles[shown]],
+                np.r_[1, curve.probabilities[shown]],
+                where="post",
+                color=colours[code],
+            )
+        labels = [shorten(label, 28) for label in groups.labels]
+        legend = ax.legend(lines, labels, fontsize="x-small", handlelength=1)
+        for text in legend.get_texts():
+            text.set(**VERBATIM)
+        set_scale(ax.xaxis, self.variable._replace(values=np.r_[start, times.max()]))
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.set_xlabel(self.name, **VERBATIM)
+        if first_in_row:
+            ax.set_ylabel("share without an event")
+
+    def _kaplan_meier(self, rows: Array) -> Any:
+        times, censored = self.variable.values[rows], ~self.events[rows]
+        return stats.ecdf(stats.CensoredData.right_censored(times, censored)).sf
+
+    def _log_rank_scores(self) -> Array:
+        """Each row's event, less the cumulative hazard up to its time."""
+        _, level, sizes = np.unique(
+            self.variable.values, return_inverse=True, return_counts=True
+        )
+        at_risk = np.cumsum(sizes[::-1])[::-1]
+        return self.events - np.cumsum(np.bincount(level, self.events) / at_risk)[level]
