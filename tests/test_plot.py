@@ -98,7 +98,11 @@ def test_top_features_of_dates_and_sparse_columns(table):
 
 @pytest.mark.parametrize(
     ("score", "text"),
-    [(0, "1"), (1.5, "0.032"), (4.01, "1e-4"), (4.5, "3e-5"), (999, "1e-999")],
+    [(0, "1"), (1.5, "0.032"), (4.01, "1e-4"), (4.5, "3e-5"), (133, "1e-133")],
 )
 def test_format_of_pvalues(score, text):
     assert format_pvalue(score) == f"p = {text}"
+
+
+def test_a_pvalue_beyond_floats_is_a_bound():
+    assert format_pvalue(35_942.5) == format_pvalue(np.inf) == "p < 1e-300"

@@ -41,10 +41,11 @@ if vars(config)["DISABLE_JIT"]:
 
 
 def _declare(function: Callable[..., Any], **options: Any) -> Any:
+    # No kernel is passed as a C callback, and that wrapper is slow to compile.
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     _jit_enabled.on_start()
     try:
-        # No kernel is passed as a C callback, and that wrapper is slow to compile.
-        return njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+        return njit(**options)(function)
     finally:
         _jit_enabled.on_end()
 

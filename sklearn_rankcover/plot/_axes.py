@@ -1,6 +1,7 @@
 """Scales and ticks that stay readable in a small panel."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ class _RoundLogTicks(Locator):
 
 def set_log_scale(axis: Axis, linear_up_to: float = 0) -> None:
     """A log scale with plain ticks. It reaches 0 if it is linear up to some value."""
-    set_scale = axis.axes.set_xscale if isinstance(axis, XAxis) else axis.axes.set_yscale
+    set_scale = (
+        axis.axes.set_xscale if isinstance(axis, XAxis) else axis.axes.set_yscale
+    )
     if linear_up_to:
         set_scale("symlog", linthresh=linear_up_to, linscale=0.6)
     else:
@@ -68,9 +71,9 @@ def set_number_ticks(axis: Axis, largest: float, integer: bool = False) -> None:
 
 
 def _has_long_tail(values: Array) -> bool:
-    """Whether nine rows in ten would share an eighth of a linear axis."""
-    low, bulk, high = np.quantile(values, [0, 0.9, 1])
-    return 0 <= low < bulk and 8 * (bulk - low) < high - low and high > 30 * low
+    """Whether three rows in four would share a tenth of a linear axis."""
+    low, bulk, high = np.quantile(values, [0, 0.75, 1])
+    return 0 <= low < bulk and 10 * (bulk - low) < high - low and high > 30 * low
 
 
 def set_scale(axis: Axis, variable: Variable) -> None:
@@ -99,7 +102,9 @@ def set_labels(axis: Axis, labels: list[str], places: Array | None = None) -> No
     style: dict[str, Any] = {"fontsize": "small" if len(labels) <= 16 else "x-small"}
     if isinstance(axis, XAxis):
         labels = [shorten(label, 24) for label in labels]
-        pairs = [len(a) + len(b) for a, b in zip(labels, labels[1:], strict=False)]
+        if places is None:
+            axis.axes.set_xlim(-0.5, len(labels) - 0.5)
+        pairs = [len(a) + len(b) for a, b in pairwise(labels)]
         if len(labels) * (max(pairs, default=0) / 2 + 0.5) > _LETTERS_ACROSS:
             slanted = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
             style |= slanted if len(labels) <= 10 else {"rotation": 90}

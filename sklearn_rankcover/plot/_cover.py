@@ -100,7 +100,7 @@ def _draw_survival_ranks(ax: Axes, x: Variable, survival: Survival) -> None:
     for label, colour, is_event in ("event", PICKED, True), ("censored", OTHER, False):
         own = shown[survival.events[rows[shown]] == is_event]
         ax.scatter(xs[own], ys[own], size, colour, linewidths=0, label=label)
-    ax.legend(fontsize="x-small", loc="upper right")
+    ax.legend(fontsize="x-small", loc="upper right", framealpha=1, markerscale=2)
     set_number_ticks(ax.yaxis, len(rows), integer=True)
 
 

@@ -16,7 +16,7 @@ from ._survival import Survival
 from ._targets import read_one_target
 from ._variables import read_variable
 
-_PANEL_INCHES = 2.8, 2.0
+_PANEL_INCHES = 3.0, 2.1
 _INCHES_A_CLASS = 0.15
 
 

@@ -35,27 +35,28 @@ class Ordered(NamedTuple):
     variable: Variable
 
     def draw(self, ax: Axes, x: Variable, first_in_row: bool = True) -> None:
-        """The rows, and the target's middle in each group or range of ``x``."""
+        """The rows, and the target's quartiles in each group or range of ``x``."""
         rng, bands = np.random.default_rng(0), in_groups(self.variable)
         y = self.variable.values if bands is None else bands.codes
-        # The median of a few levels hardly moves.
-        middle = np.median if bands is None else np.mean
+        # The quartiles of a few levels hardly move.
+        middle: Any = np.median if bands is None else np.mean
         ys = _place(ax.yaxis, self.variable, bands, rng)
         groups = in_groups(x)
         if groups is not None and x.kind == "category":
-            groups = by_effect(groups, stats.rankdata(y), _MOST_CATEGORIES)
+            groups = by_effect(groups, y, _MOST_CATEGORIES, middle)
         xs = _place(ax.xaxis, x, groups, rng)
         scatter(ax, xs, ys, bands if groups is None else groups)
+        parts = _ranges(x.values) if groups is None else _rows_of(groups)
+        middles = [middle(y[rows]) for rows in parts]
+        quartiles = np.array([np.quantile(y[rows], [0.25, 0.75]) for rows in parts])
         if groups is None:
-            parts = _ranges(x.values)
+            # No median: on a ring or a cross it would leap from branch to branch.
             centres = [np.median(x.values[rows]) for rows in parts]
-            ax.plot(centres, [middle(y[rows]) for rows in parts], color=LINE)
+            ax.plot(centres, middles if bands else quartiles, color=LINE, linewidth=1)
         else:
-            parts = _rows_of(groups)
-            ax.plot([middle(y[rows]) for rows in parts], "o", color=LINE, ms=4)
+            ax.plot(middles, "o", color=LINE, ms=4)
             if bands is None:
-                quartiles = [np.quantile(y[rows], [0.25, 0.75]) for rows in parts]
-                ax.vlines(range(len(parts)), *np.transpose(quartiles), LINE)
+                ax.vlines(range(len(parts)), quartiles[:, 0], quartiles[:, 1], LINE)
         ax.set_ylabel(self.name, **VERBATIM)
 
 
@@ -94,9 +95,10 @@ class Classes(NamedTuple):
             ax.set_ylabel(title, **VERBATIM)
 
     def label(self, ax: Axes, named: bool) -> None:
-        """Give each class a line of the panel, from the top."""
+        """Give each class a line of the panel: from the top, unless there are two."""
         set_labels(ax.yaxis, self.groups.labels)
-        ax.set_ylim(len(self.groups.labels) - 0.5, -0.5)
+        ax.set_ylim(-0.5, len(self.groups.labels) - 0.5)
+        ax.yaxis.set_inverted(len(self.groups.labels) > 2)
         ax.tick_params(labelleft=named)
 
     def _draw_strips(self, ax: Axes, x: Variable) -> None:
@@ -150,7 +152,8 @@ class Classes(NamedTuple):
         low, high = _wilson_interval(shares, np.array([len(rows) for rows in parts]))
         # The shares of a rare class would lie flat on the axis.
         most = 1.5 * max(shares.max(initial=0), y.mean())
-        ticks = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(0, min(most, 1))
+        locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+        ticks = np.array(locator.tick_values(0, most if most < 0.5 else 1))
         top, labels = ticks[-1], [f"{100 * tick:.3g}%" for tick in ticks]
         if groups is None:
             rng, lines = np.random.default_rng(0), np.array([-0.13, 1.13]) * top
@@ -158,7 +161,9 @@ class Classes(NamedTuple):
             set_scale(ax.xaxis, x)
             scatter(ax, x.values, ys, self.groups)
             centres = [np.median(x.values[rows]) for rows in parts]
-            ax.fill_between(centres, low, high.clip(0, top), color=LINE, alpha=0.2, lw=0)
+            ax.fill_between(
+                centres, low, high.clip(0, top), color=LINE, alpha=0.2, lw=0
+            )
             ax.plot(centres, shares, color=LINE)
             if named:
                 ticks, labels = np.r_[ticks, lines], labels + self.groups.labels
@@ -170,23 +175,26 @@ class Classes(NamedTuple):
             set_labels(ax.xaxis, groups.labels)
             limits = 0, top
         ax.axhline(y.mean(), color="0.5", linestyle=":", linewidth=1)
-        set_labels(ax.yaxis, labels, np.asarray(ticks))
+        set_labels(ax.yaxis, labels, ticks)
         ax.set_ylim(*limits)
 
 
-def by_effect(groups: Groups, y: Array, most: int) -> Groups:
-    """Categories by their mean of ``y``. If too many, those that differ most."""
-    sizes = sizes_of(groups)
-    effects = sizes_of(groups, y - y[~np.isnan(groups.codes)].mean()) / sizes
-    kept = best_groups(sizes * effects**2, most)
-    return keep_groups(groups, kept[np.argsort(effects[kept], kind="stable")])
+def by_effect(groups: Groups, y: Array, most: int, middle: Any = np.mean) -> Groups:
+    """Categories by their middle of ``y``. If too many, those that differ most."""
+    ranks = stats.rankdata(y)
+    excess = sizes_of(groups, ranks - ranks[~np.isnan(groups.codes)].mean())
+    kept = best_groups(excess**2 / sizes_of(groups), most)
+    middles = [middle(y[groups.codes == code]) for code in kept]
+    return keep_groups(groups, kept[np.argsort(middles, kind="stable")])
 
 
 def _wilson_interval(shares: Array, sizes: Array) -> tuple[Array, Array]:
     """The 95% score interval of each share (Wilson, 1927)."""
     pull = 1.96**2 / sizes
     half = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)
-    return (shares + pull / 2 - half) / (1 + pull), (shares + pull / 2 + half) / (1 + pull)
+    return (shares + pull / 2 - half) / (1 + pull), (shares + pull / 2 + half) / (
+        1 + pull
+    )
 
 
 def _rows_of(groups: Groups) -> list[Array]:

@@ -57,7 +57,9 @@ def _unboxed(levels: Array) -> Array:
     if levels.dtype.kind != "O" or not len(levels):
         return levels
     if all(isinstance(v, date) for v in levels):
-        naive = [v.replace(tzinfo=None) if isinstance(v, datetime) else v for v in levels]
+        naive = [
+            v.replace(tzinfo=None) if isinstance(v, datetime) else v for v in levels
+        ]
         return np.array(naive, "datetime64[us]")
     if all(isinstance(v, timedelta) for v in levels):
         return levels.astype("timedelta64[us]")
