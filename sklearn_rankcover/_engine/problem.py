@@ -39,6 +39,7 @@ class Problem:
         self.target_types: list[str] = [output.kind for output in outputs]
         outputs = [output for output in outputs if output.varies]
         _check_combination(outputs, options)
+        self.outputs = outputs
         self.options, self.n_tested = options, len(outputs)
         self.strata = [
             (rows, [rank_target(output, rows, options.seed) for output in outputs])

@@ -8,6 +8,7 @@ import numpy as np
 from .._engine.blocks import run_blocks
 from .._engine.options import read_options
 from .._engine.problem import Problem
+from .._inputs.copies import warn_if_rows_are_copied
 from .._inputs.matrix import as_matrix, check_size, is_dask
 from .._inputs.parameters import check_execution
 from .._inputs.table import Table
@@ -56,7 +57,9 @@ def score_features(
 
         records = run_chunks(X, categorical_features, problem, verbose)
     else:
-        records = run_blocks(Table(X, categorical_features), problem, n_jobs, verbose)
+        table = Table(X, categorical_features)
+        warn_if_rows_are_copied(table, problem.outputs)
+        records = run_blocks(table, problem, n_jobs, verbose)
     log_p, n_used = records["log_p"].copy(), records["n_used"].copy()
     return Scored(*to_scores(log_p), n_used, problem.target_types)
 

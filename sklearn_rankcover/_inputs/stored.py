@@ -32,11 +32,11 @@ def _panel_width(X: Any, least: int) -> int:
     return max(least, min(most, -(-n_columns // _FEW_PANELS)))
 
 
-def panels(X: Any, least_width: int) -> Iterator[tuple[int, Array]]:
+def panels(X: Any, least_width: int, span: range) -> Iterator[tuple[int, Array]]:
     """Runs of whole columns in memory, each with the position of its first."""
     width = _panel_width(X, least_width)
-    for start in range(0, X.shape[1], width):
-        yield start, np.asanyarray(X[:, start : min(start + width, X.shape[1])])
+    for start in span[::width]:
+        yield start, np.asanyarray(X[:, start : min(start + width, span.stop)])
 
 
 def read_columns(X: Any, positions: Array) -> Array:

@@ -98,31 +98,45 @@ class Table:
             for position in positions.tolist():
                 yield position, frames.series_at(self._X, position)
         else:
-            for start, panel in self._panels(1):
+            for start, panel in self._panels(1, range(self.shape[1])):
                 yield from enumerate(panel.T, start)
 
-    def _panels(self, width: int) -> Iterator[tuple[int, Array]]:
+    def _panels(self, width: int, span: range) -> Iterator[tuple[int, Array]]:
         if isinstance(self._X, np.ndarray):
-            return iter([(0, self._X)])
-        return stored.panels(self._X, width)
+            return iter([(span.start, self._X[:, span.start : span.stop])])
+        return stored.panels(self._X, width, span)
+
+    @property
+    def sparse_matrix(self) -> Any:
+        """X in CSC form, or None if it is dense."""
+        return self._X if sparse.issparse(self._X) else None
 
     def blocks(self, width: int) -> Iterator[Block]:
         """Blocks of ``width`` dense columns, or of as many stored values."""
         if sparse.issparse(self._X):
-            yield from self._sparse_blocks(width * self._X.shape[0])
-        elif frames.is_frame(self._X):
+            return self._sparse_blocks(width * self.shape[0])
+        return self.dense_blocks(width, range(self.shape[1]))
+
+    def dense_blocks(self, width: int, span: range) -> Iterator[Block]:
+        """Blocks of the columns in ``span``, of a table that is not sparse."""
+
+        def within(positions: Array) -> Iterator[Array]:
+            inside = (span.start <= positions) & (positions < span.stop)
+            return batches(positions[inside], width)
+
+        if frames.is_frame(self._X):
             for group in self._plain:
-                for positions in batches(group, width):
+                for positions in within(group):
                     values = frames.to_numpy(frames.take(self._X, positions))
                     yield Block(positions, values, self.categorical[positions])
         elif self._plain:
-            for start, panel in self._panels(width):
+            for start, panel in self._panels(width, span):
                 for inside in batches(np.arange(panel.shape[1]), width):
                     values = panel[:, inside[0] : inside[-1] + 1]
                     yield Block(
                         start + inside, values, self.categorical[start + inside]
                     )
-        for positions in batches(np.array(list(self._converted), int), width):
+        for positions in within(np.array(list(self._converted), int)):
             values = np.array([self._converted[position] for position in positions]).T
             yield Block(positions, values, self.categorical[positions])
 

@@ -1,0 +1,68 @@
+"""A 64-bit number for each row, which is equal where the rows are.
+
+It is a sum over the columns, so it can be built a block at a time. A zero adds
+nothing, so a sparse table costs only its stored values.
+"""
+
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+from .columns import to_floats
+from .table import Table
+
+_BLOCK_VALUES = 2**19
+
+
+def _weights(positions: Array) -> Array:
+    """An odd number for each column, mixed as in the generator SplitMix64."""
+    mixed = (positions.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ mixed >> 27) * np.uint64(0x94D049BB133111EB)
+    return (mixed ^ mixed >> 31) | 1
+
+
+def _bits(values: Array) -> Array:
+    """Some columns as whole numbers, which are equal where the values are."""
+    if np.ma.isMaskedArray(values) or values.dtype.kind in "mM":
+        values = to_floats(values.T).T
+    if values.dtype.kind in "biu":
+        return values.astype(np.int64, copy=False).view(np.uint64)
+    bits = np.add(values, 0.0, dtype=float).view(np.uint64)  # -0.0 becomes 0.0
+    # Round numbers differ only in their high bits, which a product would lose.
+    bits ^= bits >> 32
+    return bits
+
+
+def of_values(values: Array, positions: Array) -> Array:
+    """The fingerprint of each row of an array of the columns at ``positions``."""
+    return np.einsum("ij,j->i", _bits(values), _weights(positions))
+
+
+def _of_sparse(X: Any, span: range) -> Array:
+    total = np.zeros(X.shape[0], np.uint64)
+    # Each part costs a pass over the rows, so it holds more values than there are rows.
+    n_values = max(_BLOCK_VALUES, 4 * X.shape[0])
+    edges = X.indptr[span.start : span.stop + 1]
+    cuts = np.searchsorted(edges, np.arange(edges[0], edges[-1], n_values))
+    for start, stop in pairwise(np.unique([*cuts, len(span)])):
+        stored = slice(edges[start], edges[stop])
+        bits, starts = _bits(X.data[stored, None])[:, 0], edges[start : stop + 1]
+        part = sparse.csc_array(
+            (bits, X.indices[stored], starts - starts[0]), (X.shape[0], stop - start)
+        )
+        total += part @ _weights(span.start + np.arange(start, stop))
+    return total
+
+
+def of_table(table: Table, span: range, rows: Array | slice = slice(None)) -> Array:
+    """The fingerprints of some rows, in a run of columns."""
+    if table.sparse_matrix is not None:
+        return _of_sparse(table.sparse_matrix, span)[rows]
+    blocks = table.dense_blocks(max(1, _BLOCK_VALUES // table.shape[0]), span)
+    parts = (of_values(block.values[rows], block.positions) for block in blocks)
+    return reduce(np.add, parts)

@@ -1,0 +1,140 @@
+"""The warning for rows that were entered twice. Any other warning fails a test."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+from sklearn import datasets
+
+from sklearn_rankcover import RankCoverSelector, rankcover_score
+from sklearn_rankcover._inputs import fingerprints
+from sklearn_rankcover._inputs.copies import count_copied_rows
+from sklearn_rankcover._inputs.table import Table
+from sklearn_rankcover._inputs.target import read_target
+
+from .helpers import FEATURES, TARGETS
+from .test_execution import Sliced
+
+#: 270 rows, of which 30 are entered twice.
+ROWS = np.r_[np.arange(270), np.arange(30) * 9]
+CONTAINERS = [
+    np.asarray,
+    np.asfortranarray,
+    lambda X: np.ma.array(X, mask=np.isnan(X)),
+    np.float32,
+    lambda X: X.astype(object),
+    sparse.csr_array,
+    pd.DataFrame,
+    pl.DataFrame,
+    Sliced,
+]
+
+
+def count(X, y):
+    return count_copied_rows(Table(X, None), read_target(y, X.shape[0], "auto"))
+
+
+def test_one_warning_counts_the_copies_and_says_what_to_do(rng):
+    X, y = rng.normal(size=(270, 20))[ROWS], rng.normal(size=270)[ROWS]
+    for call in rankcover_score, RankCoverSelector(k=1).fit:
+        with pytest.warns(UserWarning, match="^30 of the 300.*Drop.*subjects") as seen:
+            call(X, y)
+        assert [warning.filename for warning in seen] == [__file__]
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("target", TARGETS)
+def test_copies_of_any_kind_of_row(rng, feature, target):
+    X, y = FEATURES[feature](rng, (270, 200)), TARGETS[target](270)
+    assert (count(X, y), count(X[ROWS], y[ROWS])) == (0, 30)
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_fingerprints_are_equal_where_the_rows_are(monkeypatch, rng, container):
+    monkeypatch.setattr(fingerprints, "_BLOCK_VALUES", 1_000)
+    X = rng.choice([0.0, -0.0, 1, -1, 2, np.nan, np.inf], (2_000, 6))
+    found = fingerprints.of_table(Table(container(X), None), range(1, 5))
+    expected = [str(row + 0.0) for row in X[:, 1:5]]
+    assert (
+        pd.factorize(found)[0].tolist() == pd.Series(expected).factorize()[0].tolist()
+    )
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_a_bootstrap_in_any_container(rng, container):
+    X, rows = FEATURES["zero-inflated"](rng, (300, 90)), rng.integers(300, size=300)
+    X[X > 2] = np.nan
+    assert count(container(X[rows]), rows % 2) == 300 - len(set(rows))
+
+
+def test_oversampling_of_a_frame_with_text_and_dates(rng):
+    X = pd.DataFrame(rng.normal(size=(200, 3))).assign(
+        shop=rng.choice(list("abc"), 200), day=pd.date_range("2020", periods=200)
+    )
+    rows = np.r_[np.arange(200), rng.integers(10, size=180)]
+    assert count(X.iloc[rows], rows < 10) == 180
+
+
+def test_too_few_copies_to_matter(rng):
+    X, y = rng.normal(size=(6_400, 5)), rng.normal(size=6_400)
+    for n_copies, expected in (9, 0), (10, 10):
+        rows = np.r_[np.arange(6_400 - n_copies), np.arange(n_copies)]
+        assert count(X[rows], y[rows]) == expected
+
+
+@pytest.mark.parametrize("share", [0.01, 0.05, 0.5])
+def test_replicates_with_their_own_targets_are_no_copies(rng, share):
+    X = np.repeat(rng.normal(size=(300, 20)), 10, axis=0)
+    assert count(X, rng.random(3_000) < share) == 0
+    assert count(X, rng.random(3_000)) == 0
+
+
+def test_a_survival_target_is_part_of_the_row(rng):
+    X, times = np.tile(rng.normal(size=(150, 9)), (2, 1)), np.tile(rng.random(150), 2)
+    same, other = np.ones(300, bool), np.arange(300) < 150
+    assert count(X, np.rec.fromarrays([same, times])) == 150
+    assert count(X, np.rec.fromarrays([other, times])) == 0
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_empty_rows_are_no_copies(rng, container):
+    X, y = FEATURES["zero-inflated"](rng, (270, 200)), np.arange(270) % 3
+    X[1::3] = 0
+    assert count(container(X), y) == count(container(X - X.mean(axis=0)), y) == 0
+    assert count(container(X[ROWS]), y[ROWS]) == 30
+
+
+@pytest.mark.parametrize("n_levels", [5, 100])
+def test_a_function_of_few_values(rng, n_levels):
+    x = rng.integers(n_levels, size=500)
+    assert count(x[:, None], x) == count(np.eye(n_levels)[x], x % 2) == 0
+    assert count((x[:, None] % 10) ** np.arange(1, 9), x % 10) == 0
+
+
+def test_independent_rows_of_few_values_that_go_together(rng):
+    """As in surveys and words, columns agree far more than independent ones would."""
+    n_with_equal_rows = n_warned = 0
+    for _ in range(300):
+        n, p = (10 ** rng.uniform([1.5, 0], [3.7, 2.3])).astype(int)
+        common, share = rng.normal(size=(n, 1)), rng.choice([0, 0.5, 0.9, 0.99])
+        Z = share**0.5 * common + (1 - share) ** 0.5 * rng.normal(size=(n, p))
+        X = np.ceil(Z - rng.choice([0, 1, 2.5])).clip(0, rng.choice([1, 2, 4]))
+        y = np.argsort(np.argsort(rng.choice([common[:, 0], rng.random(n)]))) < n / 2
+        n_with_equal_rows += pd.DataFrame(np.c_[X, y]).duplicated().sum() > n / 10
+        n_warned += count(X, y) > 0
+    assert n_with_equal_rows > 200
+    assert n_warned <= 1
+
+
+@pytest.mark.parametrize("name", ["iris", "wine", "digits", "diabetes"])
+def test_bundled_data(name):
+    assert count(*getattr(datasets, f"load_{name}")(return_X_y=True)) == 0
+
+
+def test_real_data(data_folder):
+    titanic = pd.read_csv(data_folder / "titanic.csv")
+    assert titanic.duplicated().sum() > 100
+    assert count(titanic.drop(columns="survived"), titanic["survived"]) == 0
+    meats = np.load(data_folder / "selection" / "meats.npz")
+    assert count(meats["X"], meats["y"]) == pd.DataFrame(meats["X"]).duplicated().sum()
