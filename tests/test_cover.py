@@ -46,12 +46,28 @@ def test_every_disk_on_rows_of_mixed_sizes(rng, metric, radius, curve):
 
 @pytest.mark.parametrize("past_switch", [0, 1])
 def test_cover_on_each_side_of_the_switch_of_kernels(rng, past_switch):
-    radius = 157
+    radius = 223
     n = cover.MOST_BY_LINES - radius + past_switch
     rows = permutations(rng, n)[[0, 3, 4]]
     counts = Disk().covered(rows, np.full(3, n))
     diagonal = 2 * radius * (radius + 1) + 1 + (n - 1) * (2 * radius + 1)
-    assert counts.tolist() == [naive.cover_count(rows[0], radius), diagonal, diagonal]
+    (swept,) = cover.diamonds_by_sweep(rows[:1], np.array([n]), np.array([radius]))
+    assert counts.tolist() == [swept, diagonal, diagonal]
+
+
+def test_both_kernels_equal_a_count_of_cells_on_many_rows(rng):
+    n, radius = 10_000, 125
+    row = permutations(rng, n)[:1]
+    expected = naive.cover_count(row[0], radius)
+    for kernel in cover.diamonds_by_lines, cover.diamonds_by_sweep:
+        assert kernel(row, np.array([n]), np.array([radius])) == expected
+
+
+@pytest.mark.parametrize("radius", [cover.WIDEST_BY_LINES, cover.WIDEST_BY_LINES + 1])
+def test_wide_diamonds_on_each_side_of_the_switch(rng, radius):
+    rows = permutations(rng, 900)[[0, 3, 6]]
+    counts = Disk(radius=radius).covered(rows, np.full(len(rows), 900))
+    assert counts.tolist() == [naive.cover_count(row, radius) for row in rows]
 
 
 @pytest.mark.parametrize("n", [4, 5, 15, 32, 33, 64, 65, 255, 256, 257, 1_025])

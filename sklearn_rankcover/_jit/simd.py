@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from .._typing import Array
-from .compiler import inlined
 
 LINE_LANES = 32
 NODE_BITS = 4
@@ -22,15 +21,17 @@ NODE_LANES = 1 << NODE_BITS
 _CACHE_LINE = 64
 
 
-def _vector_at(
+def vector_at(
     context: Any, builder: Any, array_type: Any, array: Any, start: Any, lanes: int
 ) -> Any:
+    """The IR of a pointer to ``array[start : start + lanes]``."""
     data = context.make_array(array_type)(context, builder, array).data
     vector = ir.VectorType(context.get_data_type(array_type.dtype), lanes)
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
 
 
-def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
+    """The IR of a vector with ``scalar`` in every lane."""
     if scalar.type != vector.element:
         scalar = builder.trunc(scalar, vector.element)
     index = ir.IntType(32)
@@ -41,39 +42,15 @@ def _broadcast(builder: Any, scalar: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _extend_lines(
-    typing: Any, last: Any, gained: Any, line: Any, reach: Any, offset: Any, u: Any
-) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        last_at, gained_at, reach_at = (
-            _vector_at(context, builder, signature.args[i], args[i], start, LINE_LANES)
-            for i, start in [(0, args[2]), (1, args[2]), (3, args[4])]
-        )
-        old, total, half = (
-            builder.load(pointer, align=2) for pointer in (last_at, gained_at, reach_at)
-        )
-        end = builder.add(half, _broadcast(builder, args[5], old.type))
-        new = builder.select(builder.icmp_signed(">", end, old), end, old)
-        step = builder.sub(new, old)
-        span = builder.add(builder.add(half, half), old.type([2] * LINE_LANES))
-        gain = builder.select(builder.icmp_unsigned("<", step, span), step, span)
-        builder.store(new, last_at, align=2)
-        builder.store(builder.add(total, gain), gained_at, align=2)
-
-    index = types.int64
-    return types.void(last, gained, index, reach, index, index), generate
-
-
-@intrinsic
 def _add_after(typing: Any, tree: Any, start: Any, lane: Any, weight: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        node_at = _vector_at(
+        node_at = vector_at(
             context, builder, signature.args[0], args[0], args[1], NODE_LANES
         )
         node = builder.load(node_at, align=4)
         lanes = node.type(list(range(NODE_LANES)))
-        after = builder.icmp_signed(">", lanes, _broadcast(builder, args[2], node.type))
-        added = builder.add(node, _broadcast(builder, args[3], node.type))
+        after = builder.icmp_signed(">", lanes, broadcast(builder, args[2], node.type))
+        added = builder.add(node, broadcast(builder, args[3], node.type))
         builder.store(builder.select(after, added, node), node_at, align=4)
 
     return types.void(tree, types.int64, types.int64, types.int64), generate
@@ -83,7 +60,7 @@ def _add_after(typing: Any, tree: Any, start: Any, lane: Any, weight: Any) -> An
 def _add_lanes(typing: Any, totals: Any, start: Any, terms: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         totals_at, terms_at = (
-            _vector_at(
+            vector_at(
                 context, builder, signature.args[i], args[i], args[i + 1], LINE_LANES
             )
             for i in (0, 2)
@@ -104,11 +81,6 @@ def _bit_count(instruction: str, *flags: Any) -> Any:
     return intrinsic(define)
 
 
-#: ``extend_lines(last, gained, line, reach, offset, u)``, on int16 arrays. For each
-#: of ``LINE_LANES`` lanes, from ``line`` and from ``offset``:
-#: ``new = max(last, u + reach); gained += min(new - last, 2 * reach + 2); last = new``
-extend_lines: Callable[..., None] = _extend_lines
-
 #: ``add_after(tree, start, lane, weight)``:
 #: ``tree[start + lane + 1 : start + NODE_LANES] += weight``
 add_after: Callable[..., None] = _add_after
@@ -122,7 +94,7 @@ leading_zeros = _bit_count("ctlz", ir.IntType(1)(0))
 trailing_zeros = _bit_count("cttz", ir.IntType(1)(0))
 
 
-@inlined
+@register_jitable
 def aligned_zeros(size: int, dtype: Any) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     padded = np.zeros(size + _CACHE_LINE, dtype)

@@ -47,7 +47,7 @@ class Disk(NamedTuple):
 
 def _count_diamonds(permutations: Array, sizes: Array, radii: Array) -> Array:
     radii = radii.astype(np.int64)
-    if permutations.shape[1] + radii.max(initial=0) <= cover.MOST_BY_LINES:
+    if cover.suits_lines(permutations.shape[1], radii.max(initial=0)):
         return cover.diamonds_by_lines(permutations, sizes, radii)
     return cover.diamonds_by_sweep(permutations, sizes, radii)
 

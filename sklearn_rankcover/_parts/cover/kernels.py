@@ -8,79 +8,105 @@ of the grid are those where u and v are both odd or both even.
 
 import numpy as np
 
+from ..._jit import vectors
 from ..._jit.compiler import inlined, kernel
-from ..._jit.simd import (
-    LINE_LANES,
-    aligned_zeros,
-    count_ones,
-    extend_lines,
-    leading_zeros,
-    trailing_zeros,
-)
+from ..._jit.simd import aligned_zeros, count_ones, leading_zeros, trailing_zeros
+from ..._jit.vectors import LANES, LARGEST
 from ..._typing import Array
 
 #: ``diamonds_by_lines`` holds coordinates up to twice ``size + radius`` in 16 bits.
-MOST_BY_LINES = 16_000
-_NO_REACH = -(2**15)
+MOST_BY_LINES = 32_000
+#: Beyond this radius the sweep is faster. Beyond 500, one point's gain would wrap.
+WIDEST_BY_LINES = 350
+_LOW_HALF = 2**32 - 1
 
 
 @inlined
-def _sort_by_u(
-    permutations: Array, row: int, size: int, starts: Array, u: Array, v: Array
-) -> None:
-    """Counting-sort the turned points. ``v`` is shifted to be positive."""
+def _sort_by_u(permutation: Array, size: int, starts: Array, points: Array) -> None:
+    """Counting-sort the turned points, each as ``u << 32 | v + size``."""
     for i in range(2 * size):
         starts[i] = 0
     for x in range(size):
-        starts[np.uint64(x + permutations[row, x])] += 1
+        starts[np.uint64(x + permutation[x])] += 1
     total = 0
     for i in range(2 * size):
         starts[i], total = total, total + starts[i]
     for x in range(size):
-        y = np.int64(permutations[row, x])
-        place = starts[np.uint64(x + y)]
-        starts[np.uint64(x + y)] = place + 1
-        u[place], v[place] = x + y, x - y + size
+        u = x + permutation[x]
+        place = starts[np.uint64(u)]
+        starts[np.uint64(u)] = place + 1
+        points[place] = u << 32 | 2 * x - u + size
 
 
-@kernel
+def suits_lines(size: int, radius: int) -> bool:
+    """Whether ``diamonds_by_lines`` applies."""
+    return radius <= WIDEST_BY_LINES and size + radius <= MOST_BY_LINES
+
+
 def diamonds_by_lines(permutations: Array, sizes: Array, radii: Array) -> Array:
     """Visit points by u, and keep the last u covered on each line of constant v.
 
-    O(n * radius), but in vectors of 32 lines.
+    O(n * radius), but in vectors of lines.
     """
-    width, widest = permutations.shape[1], 0
-    for radius in radii:
-        widest = max(widest, radius)
-    n_lines = 2 * (width + widest + LINE_LANES)
-    last, gained = aligned_zeros(n_lines, np.int16), aligned_zeros(n_lines, np.int16)
-    reach = np.empty(2 * widest + 3 * LINE_LANES, np.int16)
-    starts = np.empty(2 * width, np.uint32)
-    u, v = np.empty(width, np.uint32), np.empty(width, np.uint32)
+    # numba is slow to compile allocations.
+    width, widest = permutations.shape[1], radii.max(initial=0)
+    last = aligned_zeros(2 * (width + widest + LANES), np.uint16)
+    shortfalls, spans = np.empty((2, 2 * widest + 3 * LANES), np.uint16)
+    starts, points = np.empty(2 * width, np.uint32), np.empty(width, np.int64)
     counts = np.empty(len(sizes), np.int64)
+    _extend_lines(
+        permutations, sizes, radii, last, shortfalls, spans, starts, points, counts
+    )
+    return counts
+
+
+@kernel
+def _extend_lines(
+    permutations: Array,
+    sizes: Array,
+    radii: Array,
+    last: Array,
+    shortfalls: Array,
+    spans: Array,
+    starts: Array,
+    points: Array,
+    counts: Array,
+) -> None:
     for row in range(len(sizes)):
         size, radius = sizes[row], radii[row]
+        longest = 2 * radius + 2
         if row == 0 or radius != radii[row - 1]:
-            for i in range(len(reach)):
-                line = i - LINE_LANES
-                inside = 0 <= line <= 2 * radius
-                reach[i] = radius - (line & 1) if inside else _NO_REACH
-        _sort_by_u(permutations, row, size, starts, u, v)
-        for line in range(n_lines):
-            last[line], gained[line] = 0, 0
+            # On every second line, a square's cells start later and end sooner by 1.
+            for i in range(longest + 3 * LANES - 2):
+                inside = LANES <= i <= LANES + 2 * radius
+                shortfalls[i] = i & 1 if inside else LARGEST
+                spans[i] = longest - 2 * (i & 1)
+        _sort_by_u(permutations[row], size, starts, points)
+        for line in range(2 * (size + radius + LANES)):
+            last[line] = 0
         # Whole, aligned vectors: a load then never waits on two earlier stores.
-        n_vectors = (2 * radius + 2 * LINE_LANES - 1) // LINE_LANES
-        for point in range(size):
-            skipped = np.int64(v[point]) & (LINE_LANES - 1)
-            line, offset = v[point] - skipped, LINE_LANES - skipped
-            centre = u[point] + radius + 2
-            for step in range(0, n_vectors * LINE_LANES, LINE_LANES):
-                extend_lines(last, gained, line + step, reach, offset + step, centre)
-        total = 0
-        for line in range(n_lines):
-            total += gained[line]
-        counts[row] = total // 2
-    return counts
+        n_vectors = (2 * radius + 2 * LANES - 1) // LANES
+        gained, room, total = vectors.full(0), LARGEST, 0
+        for i in range(size):
+            room -= n_vectors * longest
+            if room < 0:  # the lanes might wrap
+                total += vectors.total(gained)
+                gained, room = vectors.full(0), LARGEST - n_vectors * longest
+            point = points[i]
+            line, offset = point & _LOW_HALF & -LANES, LANES - (point & LANES - 1)
+            end = vectors.full((point >> 32) + longest)
+            span = vectors.load(spans, offset)
+            for _ in range(n_vectors):
+                old, shortfall = (
+                    vectors.load(last, line),
+                    vectors.load(shortfalls, offset),
+                )
+                new = vectors.larger(old, vectors.subtract_down_to_zero(end, shortfall))
+                vectors.store(last, line, new)
+                gain = vectors.smaller(vectors.subtract(new, old), span)
+                gained = vectors.add(gained, gain)
+                line, offset = line + LANES, offset + LANES
+        counts[row] = (total + vectors.total(gained)) // 2
 
 
 @inlined
@@ -124,12 +150,12 @@ def diamonds_by_sweep(permutations: Array, sizes: Array, radii: Array) -> Array:
     """
     width = permutations.shape[1]
     starts = np.empty(2 * width, np.uint32)
-    u, v = np.empty(width + 1, np.uint32), np.empty(width + 1, np.uint32)
+    points = np.empty(width + 1, np.int64)
     counts = np.empty(len(sizes), np.int64)
     for row in range(len(sizes)):
         size, side = sizes[row], 2 * radii[row] + 1
-        _sort_by_u(permutations, row, size, starts, u, v)
-        u[size] = 2 * size + side
+        _sort_by_u(permutations[row], size, starts, points)
+        points[size] = 2 * size + side << 32
         margin = 2 * side + 8192
         words = np.zeros((2 * (size + margin) >> 6) + 1, np.int64)
         summary = np.zeros((len(words) >> 6) + 1, np.int64)
@@ -138,10 +164,11 @@ def diamonds_by_sweep(permutations: Array, sizes: Array, radii: Array) -> Array:
             copies[i] = 0
         entered, left, total = 0, 0, 0
         for _ in range(2 * size):
-            entry, exit_ = np.int64(u[np.uint64(entered)]), u[np.uint64(left)] + side
+            newest, oldest = points[np.uint64(entered)], points[np.uint64(left)]
+            entry, exit_ = newest >> 32, (oldest >> 32) + side
             leaving = 1 if exit_ <= entry else 0
             time, sign = min(entry, exit_), 1 - 2 * leaving
-            line = v[np.uint64(entered + leaving * (left - entered))]
+            line = np.uint32(newest + leaving * (oldest - newest))
             entered, left = entered + 1 - leaving, left + leaving
             copies[line] += sign
             if copies[line] + leaving > 1:
