@@ -85,64 +85,59 @@ def _shell_sort(keys: Array, rows: Array, start: int, stop: int) -> None:
 
 
 @kernel
-def _find_levels(
-    bits: Array, keys: Array, order: Array, bounds: Array, n_rows: int, row_bits: int
-) -> int:
-    """Finish a column in which some packed keys agree, and count its levels."""
-    for i in range(n_rows):
-        keys[i] = _sort_key(bits[order[i]])
-    n_descents = 0
-    for i in range(n_rows - 1):
-        n_descents += keys[i + 1] < keys[i]
-    if n_descents:
-        start = 0
-        for stop in range(1, n_rows + 1):
-            if stop == n_rows or keys[stop] >> row_bits != keys[start] >> row_bits:
-                _shell_sort(keys, order, start, stop)
-                start = stop
-    level = 1
-    for i in range(n_rows - 1):
-        bounds[np.uint64(level)] = i + 1
-        level += keys[i + 1] != keys[i]
-    bounds[level] = n_rows
-    return level
-
-
-@kernel
-def unpack_keys(bits: Array, packed: Array, row_bits: int, out: Ranked) -> None:
-    """Fill ``out`` from sorted packed keys, which are overwritten."""
-    order, bounds = out.order, out.bounds
+def unpack_keys(
+    packed: Array,
+    row_bits: int,
+    order: Array,
+    bounds: Array,
+    n_rows: Array,
+    unsure: Array,
+) -> None:
+    """Read sorted packed keys. A column in which some agree is left ``unsure``."""
     width = packed.shape[1]
     row_mask = (1 << row_bits) - 1
     for column in range(packed.shape[0]):
-        n_rows = width
-        while n_rows > 0 and packed[column, n_rows - 1] | row_mask == _MAGNITUDE:
-            n_rows -= 1
+        size = width
+        while size > 0 and packed[column, size - 1] | row_mask == _MAGNITUDE:
+            size -= 1
         for i in range(width):
             order[column, i] = packed[column, i] & row_mask
         n_clashes = 0
-        for i in range(n_rows - 1):
+        for i in range(size - 1):
             n_clashes += (packed[column, i] ^ packed[column, i + 1]) >> row_bits == 0
-        if n_clashes:
-            bounds[column, 0] = 0
-            n_levels = _find_levels(
-                bits[column],
-                packed[column],
-                order[column],
-                bounds[column],
-                n_rows,
-                row_bits,
-            )
-            out.rich[column] = is_rich(bounds[column], n_levels)
-        else:
-            for i in range(n_rows + 1):
-                bounds[column, i] = i
-            n_levels = n_rows
-            out.rich[column] = True
-        out.n_levels[column] = n_levels
-        out.n_rows[column] = n_rows
-        out.n_listed[column] = n_rows
-        out.n_missing[column] = width - n_rows
+        n_rows[column], unsure[column] = size, n_clashes > 0
+        for i in range(1 if n_clashes else size + 1):
+            bounds[column, i] = i
+
+
+@kernel
+def find_levels(
+    bits: Array, row_bits: int, columns: Array, keys: Array, out: Ranked
+) -> None:
+    """Finish the unsure columns by their whole keys, and count their levels."""
+    for column in columns:
+        order, bounds, n_rows = (
+            out.order[column],
+            out.bounds[column],
+            out.n_rows[column],
+        )
+        for i in range(n_rows):
+            keys[i] = _sort_key(bits[column, order[i]])
+        n_descents = 0
+        for i in range(n_rows - 1):
+            n_descents += keys[i + 1] < keys[i]
+        if n_descents:
+            start = 0
+            for stop in range(1, n_rows + 1):
+                if stop == n_rows or keys[stop] >> row_bits != keys[start] >> row_bits:
+                    _shell_sort(keys, order, start, stop)
+                    start = stop
+        level = 1
+        for i in range(n_rows - 1):
+            bounds[np.uint64(level)] = i + 1
+            level += keys[i + 1] != keys[i]
+        bounds[level] = n_rows
+        out.n_levels[column], out.rich[column] = level, is_rich(bounds, level)
 
 
 @kernel

@@ -32,9 +32,13 @@ def rank_dense(values: Array) -> Ranked:
     packed = np.empty_like(bits)
     ranks.pack_keys(bits, row_bits, packed)
     packed.sort(axis=1)
-    ranked = empty_ranked(*values.shape)
-    ranks.unpack_keys(bits, packed, row_bits, ranked)
-    return ranked
+    out, unsure = empty_ranked(*values.shape), np.empty(len(values), bool)
+    ranks.unpack_keys(packed, row_bits, out.order, out.bounds, out.n_rows, unsure)
+    out.n_levels[:] = out.n_listed[:] = out.n_rows
+    out.n_missing[:], out.rich[:] = values.shape[1] - out.n_rows, True
+    if unsure.any():  # a kernel of its own, which a table without ties never compiles
+        ranks.find_levels(bits, row_bits, np.flatnonzero(unsure), packed[0], out)
+    return out
 
 
 def rank_sparse(values: Array, rows: Array, n_stored: Array, n_rows: int) -> Ranked:
