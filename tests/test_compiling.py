@@ -101,7 +101,8 @@ def test_a_full_disk_neither_fails_nor_revives_old_code(toy):
     (toy / "constants.py").write_text("STEP = 2\n")
     # Room for the index, which is written first, but not for the code.
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
-    assert run(toy, limit + CALL) == "24 compiled"
+    why = "import toy._jit.cache as c; print(c.unsaved[0])"
+    assert run(toy, limit + CALL + why).startswith("24 compiled\n[Errno 27]")
     assert run(toy) == "24 compiled"
 
 

@@ -6,6 +6,9 @@ from typing import Any
 
 from .notice import announce_compiling
 
+#: Why each kernel that this process compiled and could not store was not stored.
+unsaved: list[str] = []
+
 
 class ForgivingCache:
     """numba's cache of one kernel, in which any fault is only a miss.
@@ -37,8 +40,14 @@ class ForgivingCache:
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Store the kernel if the disk allows, in place of those of other source."""
-        with suppress(Exception):  # saving reads the index, which may be damaged
+        if self._cache.cache_path is None:
+            unsaved.append("no folder is writable")
+            return
+        try:
             self._cache.save_overload(signature, compiled)
+        except Exception as error:  # saving reads the index, which may be damaged
+            unsaved.append(str(error))
+        with suppress(OSError):
             for file in Path(self._cache.cache_path).glob(self._pattern):
                 if self._digest not in file.name:
                     file.unlink()
