@@ -1,6 +1,5 @@
 """What the selectors share: the names of the columns, how many to keep, the output."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from ._inputs.matrix import as_array, as_matrix, is_dask, take_columns
 from ._inputs.names import check_names, column_mask, plain_labels
 from ._inputs.parameters import is_int, is_real, require
 from ._typing import Array
+from ._warn import warn
 
 _COLUMN_ATTRIBUTES = {"n_features_in_", "feature_names_in_"}
 
@@ -150,10 +150,9 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
     def _warn_if_k_is_too_large(self) -> None:
         if is_int(self.k) and self.k > self.n_features_in_:
-            warnings.warn(
+            warn(
                 f"k={self.k} is greater than n_features={self.n_features_in_}, so all "
-                "are kept.",
-                stacklevel=3,
+                "are kept."
             )
 
     def _why_empty(self) -> str:
@@ -164,9 +163,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
 
     def _warn_if_empty(self, mask: Array) -> None:
         if not mask.any():
-            warnings.warn(
-                f"No features were selected {self._why_empty()}", stacklevel=3
-            )
+            warn(f"No features were selected {self._why_empty()}")
 
     def _tabulate(self, columns: dict[str, Any]) -> Any:
         """A frame for ``summary``, of each feature's name and these columns."""

@@ -1,5 +1,7 @@
 import datetime
 import decimal
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from sklearn_rankcover import RankCoverSelector, rankcover_score
+from sklearn_rankcover import RankCoverSelector, rankcover_score, rankcover_test
 
 from .helpers import METHODS, scores
 
@@ -275,6 +277,7 @@ def test_numbers_read_as_text_warn(library):
         (Y * 1j, "Complex data not supported: y"),
         (Y.reshape(-1, 1, 1), "shape"),
         (3.0, "shape"),
+        ("price", "y is of type str.*not the name of a column"),
     ],
 )
 def test_bad_target(y, message):
@@ -299,6 +302,10 @@ def test_text_target_has_no_order():
         (frame_of(Y * 1j), "Complex.*'a'"),
         (frame_of((Y * 1j).astype(object)), "Complex.*'a'"),
         (frame_of([1, "one"] * 60), "'a'.*can't be compared .int, str"),
+        (frame_of([*range(119), "?"]), "'a'.*such as '[?]'"),
+        ("table.csv", "type str.*not the name of a column or a file"),
+        ({"a": Y}, "type dict.*pandas.DataFrame"),
+        (frame_of(Y).to_records(), "structured array.*pandas.DataFrame"),
         (frame_of([{"k": 1}, {}] * 60), "'a'.*can't be compared"),
         (frame_of([object(), object()] * 60), "'a'.*can't be compared"),
         (frame_of(pl.Series([[1], [2]] * 60)), "'a'.*can't be compared"),
@@ -317,3 +324,44 @@ def test_bad_table(X, message):
 def test_bad_categorical_features(given, message):
     with pytest.raises(ValueError, match=f"categorical_features.*{message}"):
         rankcover_score(frame_of(Y), Y, categorical_features=given)
+
+
+def test_a_lazy_frame_is_collected():
+    frame = frame_of(ORDERED["polars date"])
+    selector = RankCoverSelector(k=2).fit(frame.lazy(), frame.lazy().select("b"))
+    assert_array_equal(selector.scores_, scores(frame, Y))
+    assert selector.transform(frame.lazy()).equals(frame)
+
+
+def test_anndata_is_named_and_its_backed_matrix_is_read(monkeypatch):
+    class AnnData:
+        shape = PLAIN.shape
+
+    class Backed:
+        shape, dtype, __getitem__ = PLAIN.shape, PLAIN.dtype, None
+
+        def to_memory(self):
+            return sparse.csr_matrix(PLAIN)
+
+    monkeypatch.setitem(sys.modules, "anndata", SimpleNamespace(AnnData=AnnData))
+    with pytest.raises(ValueError, match=r"type AnnData.*its \.X"):
+        scores(AnnData(), Y)
+    assert scores(Backed(), Y) == scores(PLAIN, Y)
+
+
+def test_a_multi_index_as_strata():
+    index = pd.MultiIndex.from_arrays([GAPS, np.array(["a", "b"])[CODES % 2]])
+    X = np.c_[CODES, -Y]
+    assert_array_equal(
+        scores(X, Y, strata=index), scores(X, Y, strata=2 * GAPS + CODES % 2)
+    )
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [sparse.csr_array, sparse.csc_matrix, lambda x: pd.arrays.SparseArray(x.T[0])],
+)
+def test_one_sparse_column(kind):
+    x = np.maximum(0, CODES - 9.0)[:, None]
+    expected = rankcover_test(x[:, 0], Y)
+    assert tuple(rankcover_test(kind(x), Y)) == pytest.approx(tuple(expected))

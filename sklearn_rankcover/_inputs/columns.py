@@ -1,13 +1,17 @@
 """One column of any type, as floats that keep its order and its ties."""
 
+import reprlib
 import sys
+from collections import Counter
+from collections.abc import Callable
 from numbers import Complex, Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from .text import warn_if_misread
+from .._warn import warn
+from .text import doubt_about
 
 EXACT_INTEGERS = 2**53
 _PLAIN_NUMBERS = (int, float, np.integer, np.float32, np.bool_, type(None))
@@ -31,8 +35,8 @@ class Reading(NamedTuple):
     from_dtype: bool = True
     #: Whether it holds labels of rows, among which text may be mixed with numbers.
     is_target: bool = False
-    #: Whether to warn of text that looks misread.
-    warn: bool = True
+    #: What to tell of text that looks misread, if anything.
+    warn: Callable[[str], None] | None = warn
 
 
 class IncomparableError(ValueError, TypeError):
@@ -104,9 +108,12 @@ def _how_to_declare(reading: Reading) -> str | None:
 
 
 def _incomparable(reading: Reading, values: Any) -> IncomparableError:
-    names = ", ".join(sorted({type(value).__name__ for value in values}))
+    counts = Counter(type(value).__name__ for value in values)
+    rarest = min(counts, key=counts.__getitem__)
+    example = next(value for value in values if type(value).__name__ == rarest)
     return IncomparableError(
-        f"{reading.label} holds objects that can't be compared ({names}): every value "
+        f"{reading.label} holds objects that can't be compared "
+        f"({', '.join(sorted(counts))}), such as {reprlib.repr(example)}: every value "
         "of the argument must be a string, or every one a number, a date or a duration."
     )
 
@@ -121,7 +128,8 @@ def read_coded(codes: Array, distinct: list[Any], reading: Reading) -> Column:
     is_text = any(texts) and (reading.is_target or all(texts))
     if is_text and reading.warn:
         counts = np.bincount(codes[codes >= 0], minlength=len(distinct))[present]
-        warn_if_misread(objects, counts, reading.label, _how_to_declare(reading))
+        if doubt := doubt_about(objects, counts, _how_to_declare(reading)):
+            reading.warn(f"{reading.label} {doubt}")
     if is_text or reading.categorical:
         lookup[present] = np.arange(len(present))
         return Column(lookup[codes], "category")

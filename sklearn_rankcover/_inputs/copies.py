@@ -6,12 +6,12 @@ makes rows that are equal in all but one place too, and copying does not.
 """
 
 import math
-import warnings
 from itertools import pairwise
 
 import numpy as np
 
 from .._typing import Array
+from .._warn import warn
 from . import fingerprints
 from .table import Table
 from .target import Output
@@ -138,10 +138,9 @@ def count_copied_rows(table: Table, outputs: list[Output]) -> int:
 def warn_if_rows_are_copied(table: Table, outputs: list[Output]) -> None:
     """Warn once, if there are enough copies to make the p-values too small."""
     if count := count_copied_rows(table, outputs):
-        warnings.warn(
+        warn(
             f"{count} of the {table.shape[0]} rows are copies of other rows, in X and "
             "y alike, which is more than chance explains. Copies count as evidence, so "
             "unrelated features get small p-values. Drop the duplicates, resample only "
-            "after the selection, or pass subjects to say which rows belong together.",
-            stacklevel=4,
+            "after the selection, or pass subjects to say which rows belong together."
         )

@@ -1,6 +1,7 @@
 """The shape of X, the names of its columns, and which of them are categories."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,13 @@ def _not_a_table(data: Any, name: str) -> ValueError:
     advice = "a numpy array, a scipy sparse matrix, a data frame or a Dask array"
     if is_instance(data, "anndata", "AnnData"):
         advice = "its .X, one of its layers, or its .to_df() to keep the names"
+    elif isinstance(data, str | PathLike):
+        advice = "the values themselves, not the name of a column or a file"
+    elif isinstance(data, Mapping):
+        advice = f"a data frame, as pandas.DataFrame({name}) makes"
     return ValueError(
-        f"{name} is of type {type(data).__name__}, which has no shape that can be read "
-        f"as rows and columns. Pass {advice}."
+        f"{name} is of type {type(data).__name__}, which can't be read as rows and "
+        f"columns. Pass {advice}."
     )
 
 
@@ -63,7 +68,7 @@ def as_array(data: Any, name: str) -> Array:
         if is_list:
             raise ValueError(f"The rows of {name} differ in length.") from error
         raise _not_a_table(data, name) from error
-    if array.shape == () and array.dtype == object:
+    if array.shape == () and array.dtype.kind in "OU":
         raise _not_a_table(data, name)
     kind = array.dtype.kind
     if is_list and (kind in "US" or (kind == "f" and (np.abs(array) >= 2**53).any())):
@@ -79,6 +84,10 @@ def as_matrix(X: Any, count_rows: bool = True) -> Any:
     X = unwrap(X)
     if not (frames.is_frame(X) or sparse.issparse(X) or stored.is_stored(X)):
         X = as_array(X, "X")
+    if not frames.is_frame(X) and X.dtype.names:
+        raise ValueError(
+            "X is a structured array. Pass a data frame, as pandas.DataFrame(X) makes."
+        )
     if len(X.shape) != 2:
         raise ValueError(
             f"X must have two dimensions, but its shape is {X.shape}. Reshape your "

@@ -1,15 +1,19 @@
 """X as blocks of columns, each small enough to convert and rank on its own."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
+from .. import _warn
 from .._typing import Array
 from . import frames, stored
 from .columns import Column, Reading, to_floats
 from .matrix import column_at, column_names, declared_categorical, take_columns
+
+_MOST_WARNINGS, _MOST_NAMES = 10, 20
 
 
 class Block(NamedTuple):
@@ -25,6 +29,18 @@ def batches(positions: Array, width: int) -> Iterator[Array]:
     return (
         positions[start : start + width] for start in range(0, len(positions), width)
     )
+
+
+def _warn_of(doubts: dict[str, str]) -> None:
+    """A misread file would otherwise draw a warning for each of its columns."""
+    names = list(doubts)
+    for name in names[:_MOST_WARNINGS]:
+        _warn.warn(doubts[name])
+    if rest := names[_MOST_WARNINGS:]:
+        _warn.warn(
+            f"The text in {len(rest)} more column(s) of X looks misread too, starting "
+            f"with {', '.join(rest[:_MOST_NAMES])}."
+        )
 
 
 class Table:
@@ -63,11 +79,18 @@ class Table:
         if is_plain.all():
             return
         names = column_names(X) if names is None else names
+        doubts: dict[str, str] = {}
         for position, data in self._columns_at(np.flatnonzero(~is_plain)):
-            label = f"Column {names[position]!r} of X"
-            reading = Reading(label, self.categorical[position], from_dtype, warn=warn)
+            name = repr(names[position])
+            reading = Reading(
+                f"Column {name} of X",
+                self.categorical[position],
+                from_dtype,
+                warn=partial(doubts.__setitem__, name) if warn else None,
+            )
             self._converted[position], kind = frames.read_column(data, reading)
             self.categorical[position] |= kind == "category"
+        _warn_of(doubts)
 
     @classmethod
     def of_columns(cls, X: Any, positions: Any, categorical_features: Any) -> Self:

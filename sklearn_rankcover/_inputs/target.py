@@ -119,7 +119,7 @@ def _read_survival(y: Any, n_rows: int) -> Output:
     events, times = survival.events_and_times(
         [label for label, _ in parts],
         [
-            _read_whole(data, Reading(label, from_dtype=False, warn=False))
+            _read_whole(data, Reading(label, from_dtype=False, warn=None))
             for label, data in parts
         ],
         [np.asarray(data).dtype == bool for _, data in parts],

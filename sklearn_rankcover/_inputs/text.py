@@ -1,8 +1,8 @@
-"""Warnings for text that a reader of files should have parsed, or someone cleaned."""
+"""Find text that a reader of files should have parsed, or someone cleaned."""
 
 import re
-import warnings
-from collections import defaultdict
+import unicodedata
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,13 @@ _NUMBER = re.compile(
     rf"""(?:'|="|[<>≤≥]=?\s*)?\(?{_SIGN}?(?:{_CURRENCY}\s*)?\(?{_SIGN}?\s*{_DIGITS}"""
     rf"""(?:%|{_CURRENCY})?[-)"]?"""
 )
+_MEASURE = re.compile(
+    rf"{_SIGN}?{_CURRENCY}?{_DIGITS}(?P<unit>(?:[^\W\d]|°)[\w/°. ]{{0,11}})"
+)
 _CODE = re.compile(r"[-+]?\d+(?:\.0)?")
+
+# A terminal's colours, control characters, marks of no width and the byte-order mark.
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\xad\u200b\u200e\u200f\ufeff]")
 
 _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
@@ -81,12 +87,24 @@ def _nearly_all(pattern: re.Pattern[str], counts: dict[str, int]) -> bool:
     return bool(counts)
 
 
+def _share_a_unit(counts: dict[str, int]) -> bool:
+    """As "72 kg" and "68.5 kg" do. A few, such as "3G" and "4G", are just labels."""
+    if len(counts) <= _MOST_UNNUMBERED_CLASSES or not _nearly_all(_MEASURE, counts):
+        return False
+    units: Counter[str] = Counter()
+    for text, count in counts.items():
+        if match := _MEASURE.fullmatch(text):
+            units[match["unit"].removesuffix("s")] += count
+    return max(units.values()) >= _NEARLY_ALL * sum(counts.values())
+
+
 def _unparsed(texts: list[str], counts: dict[str, int], n_rows: int) -> str | None:
     """What the text should have been read as, and how."""
     counts = {text: count for text, count in counts.items() if text not in _GAPS}
     if _nearly_all(_DATE, counts):
         return "dates or times. Parse them, as with pandas.to_datetime"
-    if _nearly_all(_NUMBER, counts) and not _are_codes(texts, n_rows):
+    are_numbers = _nearly_all(_NUMBER, counts) or _share_a_unit(counts)
+    if are_numbers and not _are_codes(texts, n_rows):
         return "numbers, so its file may have been misread. Convert it to numbers"
     return None
 
@@ -95,34 +113,42 @@ def _as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def warn_if_misread(
-    values: list[Any], counts: Array, label: str, to_declare: str | None
-) -> None:
-    """Warn, once at most, about a column's distinct values and their counts.
+def _tidy(text: str) -> str:
+    """The same for labels that a person would read as the same."""
+    text = unicodedata.normalize("NFKC", _UNSEEN.sub("", text)).casefold()
+    return " ".join(text.split())
+
+
+def _spelt_alike(values: list[Any], tidy: list[str]) -> tuple[Any, Any] | None:
+    """Two labels that differ only in spelling, if there are any."""
+    first: dict[str, Any] = {}
+    for text, value in zip(tidy, values, strict=True):
+        key = text.removesuffix(".") or text
+        if first.setdefault(key, value) is not value:
+            return first[key], value
+    return None
+
+
+def doubt_about(values: list[Any], counts: Array, to_declare: str | None) -> str | None:
+    """What looks wrong in a column's distinct values, to follow the column's name.
 
     ``to_declare`` says how to ask for categories, and is None if the caller has.
     """
     texts = list(map(_as_text, values))
-    tidy = [text.strip().lower() for text in texts]
-    tidy_counts: dict[str, int] = defaultdict(int)
+    tidy = list(map(_tidy, texts))
+    tidy_counts: Counter[str] = Counter()
     for text, count in zip(tidy, counts.tolist(), strict=True):
         tidy_counts[text] += count
     if to_declare and (cause := _unparsed(texts, tidy_counts, counts.sum())):
-        warnings.warn(
-            f"{label} is text, and is treated as unordered categories, but nearly all "
-            f"its values read as {cause}, or {to_declare} if that is what you want.",
-            stacklevel=2,
+        return (
+            "is text, and is treated as unordered categories, but nearly all its "
+            f"values read as {cause}, or {to_declare} if that is what you want."
         )
-    elif len(tidy_counts) < len(texts):
-        first: dict[str, Any] = {}
-        one, other = next(
-            (first[key], value)
-            for key, value in zip(tidy, values, strict=True)
-            if first.setdefault(key, value) is not value
+    if pair := _spelt_alike(values, tidy):
+        return (
+            "has labels that differ only in case, spaces, a final stop or the form of "
+            f"a character, such as {pair[0]!r} and {pair[1]!r}, and they count as "
+            "different. Spell them alike, or give the column a categorical dtype if "
+            "they do differ."
         )
-        warnings.warn(
-            f"{label} has labels that differ only in case or outer spaces, such as "
-            f"{one!r} and {other!r}, and they count as different. Spell them alike, "
-            "or give the column a categorical dtype if they do differ.",
-            stacklevel=2,
-        )
+    return None
