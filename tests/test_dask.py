@@ -119,5 +119,8 @@ def test_worker_processes(monkeypatch, capsys):
         kept = selector.transform(lazy)
         assert isinstance(kept, da.Array)
         assert_array_equal(kept.compute(), expected.transform(X))
-        with dask.config.set(scheduler="sync"), pytest.raises(TypeError, match="None"):
+        with (
+            dask.config.set(scheduler=dask.get),
+            pytest.raises(TypeError, match="None"),
+        ):
             selector.fit(lazy, Y)
