@@ -144,6 +144,8 @@ def test_an_hdf5_file(tmp_path):
     with h5py.File(tmp_path / "data.h5", "w") as file:
         file["X"], file["y"] = X, Y
         kept = RankCoverSelector(k=9).fit_transform(file["X"], file["y"])
+        with pytest.raises(ValueError, match=r"type File.*one of the arrays in it"):
+            scores(file, Y)
     assert_array_equal(kept, RankCoverSelector(k=9).fit_transform(X, Y))
 
 

@@ -32,6 +32,7 @@ def assert_warns_in_x_and_y(values, cause):
     [
         *["{}", "${:,}", "{:,.2f} €", "({})", "{}-", "\N{MINUS SIGN}{}", "{:.4e}"],
         *["{}%", "<{}", " {} ", "{},5", "{} kg", "{}k", "${}M", "{} mg/dL", "{} °C"],
+        *["A${}", "Rs. {}", "₩{}", "CAD {}"],
     ],
 )
 def test_numbers(form):
@@ -51,10 +52,34 @@ def test_one_dirty_cell_in_a_file(cell):
         *["%B %d, %Y", "%d %B %Y", "%d%b%Y", "%Y-%m", "%b %Y", "%H:%M", "%c"],
         *["%Y-%m-%dT%H:%M:%SZ", "%Y-%m-%d %H:%M:%S.%f+01:00", "%m/%d/%Y %I:%M %p"],
         *["%a, %d %b %Y %H:%M:%S GMT", "%Y%m%dT%H%M%S", "%A, %B %d, %Y"],
+        *["%d. März %Y", "%d janv. %Y", "%d de enero de %Y", "%d %m %Y", "%Y_%m_%d"],
+        *["%d-%m-%Y %H.%M.%S", "%Y-%m-%d_%H-%M", "%Y-%m-%d %H"],
     ],
 )
 def test_dates(form):
     assert_warns_in_x_and_y(MOMENTS.strftime(form), "read as dates")
+
+
+@pytest.mark.parametrize("word", ["ND", "not recorded", "inf"])
+def test_one_word_in_half_of_the_rows(word):
+    for cause, values in [
+        ("numbers", PRICES.astype(str)),
+        ("numbers", [f"{price} kg" for price in PRICES]),
+        ("dates", MOMENTS.strftime("%Y-%m-%d")),
+    ]:
+        assert_warns_in_x_and_y(np.where(Y > 0, word, values), f"read as {cause}")
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        [f"{price // 60}h {price % 60}m" for price in PRICES],
+        pd.Categorical([f"${price}" for price in PRICES]),
+    ],
+)
+def test_a_target_with_a_class_for_each_row(y):
+    with pytest.warns(UserWarning, match="^y is read as 120 classes in 120 rows"):
+        assert scores(X, y) == scores(X, y, target_type="classes") == 0
 
 
 @pytest.mark.parametrize(
@@ -80,6 +105,7 @@ def test_labels_that_are_spelt_in_two_ways(other):
         ["A", "A+", "A-"],
         ["May", "June", "None"],
         ["0-17", "18-34", "35+"],
+        ["0", "1", "2", "3+"],
         [f"{row}{seat}" for row in range(1, 21) for seat in "ABC"],
         [f"P{number}" for number in range(40)],
     ],

@@ -26,6 +26,8 @@ def _not_a_table(data: Any, name: str) -> ValueError:
         advice = "its .X, one of its layers, or its .to_df() to keep the names"
     elif isinstance(data, str | PathLike):
         advice = "the values themselves, not the name of a column or a file"
+    elif any(is_instance(data, library, "Group") for library in ("h5py", "zarr")):
+        advice = "one of the arrays in it"
     elif isinstance(data, Mapping):
         advice = f"a data frame, as pandas.DataFrame({name}) makes"
     return ValueError(
@@ -59,7 +61,7 @@ def as_array(data: Any, name: str) -> Array:
         return data.toarray()
     if np.ma.isMaskedArray(data):
         return data
-    if is_instance(data, "anndata", "AnnData"):
+    if is_instance(data, "anndata", "AnnData") or isinstance(data, Mapping):
         raise _not_a_table(data, name)
     is_list = isinstance(data, list | tuple)
     try:

@@ -5,12 +5,13 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._typing import Array
+from .._warn import warn
 from . import frames, stored, survival
 from .columns import Column, Reading, by_first_appearance, is_instance
 from .matrix import as_array, column_at, column_names, unwrap
 from .parameters import TARGET_TYPES, require_one_of
 from .series import is_series
-from .text import could_be_class_numbers
+from .text import are_too_many_classes, could_be_class_numbers
 
 
 class Output(NamedTuple):
@@ -89,7 +90,19 @@ def _looks_like_classes(column: Column) -> bool:
 
 def _read_output(data: Any, label: str, target_type: str) -> Output:
     declared, from_dtype = target_type == "classes", target_type != "continuous"
-    column = _read_whole(data, Reading(label, declared, from_dtype, is_target=True))
+    doubts: list[str] = []
+    reading = Reading(label, declared, from_dtype, is_target=True, warn=doubts.append)
+    column = _read_whole(data, reading)
+    if column.kind == "category" and target_type == "auto":
+        n_classes, n_rows = len(np.unique(column.values)), len(column.values)
+        if are_too_many_classes(n_classes, n_rows):
+            doubts.append(
+                f"{label} is read as {n_classes} classes in {n_rows} rows, so little "
+                "can be found. If its values have an order, convert them to numbers or "
+                "dates, or else pass target_type='classes'."
+            )
+    if doubts:
+        warn(doubts[0])  # the first is the most exact
     labels = declared or _is_enum(data)
     if target_type != "continuous" and (labels or _looks_like_classes(column)):
         codes = by_first_appearance(column.values)

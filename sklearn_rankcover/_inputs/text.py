@@ -16,7 +16,10 @@ _LEAST_ROWS_A_CLASS = 3
 _GAPS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "missing"}
 _GAPS |= {"#n/a", "n/a", "n.a.", "na", "<na>", "nan", "nat", "none", "null", "\\n"}
 
-_CURRENCY = r"(?:[$€£¥₹]|r\$|us\$|usd|eur|gbp|chf)"
+_CURRENCY = (
+    r"(?:[a-z]{0,2}\$|[¢£¥฿\u20a0-\u20c0]|rs\.?|kr\.?"
+    r"|usd|eur|gbp|chf|jpy|cny|inr|cad|aud)"
+)
 _SIGN = "[-+\N{MINUS SIGN}]"
 _DIGITS = r"[.,]?\d[\d.,'\u2019\s]*(?:e[-+]?\d+)?"
 # As spreadsheets and laboratories write them: '12, ="12", ($1,200), <0.5, 12-, 5 %.
@@ -40,20 +43,23 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _YEAR, _ANY_YEAR = r"(?:1[6-9]|2[01])\d\d", r"(?:1[6-9]|2[01])?\d\d"
 _DAY = r"(?:[0-2]?\d|3[01])(?:st|nd|rd|th)?"
 _MONTH_NUMBER = r"(?:0?[1-9]|1[0-2])"
-_BETWEEN = r"(?:[-/.,]\s*|\s+(?:of\s+)?)"
+_ANY_MONTH = r"[^\W\d]{3,12}\.?"  # in any language, between a day and a whole year
+_BETWEEN = r"(?:[-/.,_]\s*|\s+(?:(?:of|de)\s+)?)"
 _ZONE = r"(?:\s*(?:z|utc|gmt|[a-z]{1,3}t))?(?:\s*[-+]\d\d(?::?\d\d)?)?"
 _TIME = rf"\d\d?(?::[0-5]\d){{1,2}}(?:[.,]\d+)?(?:\s*[ap]\.?m\.?)?{_ZONE}"
 _DAYS = [
     rf"{_YEAR}{_BETWEEN}(?:{_MONTH_NUMBER}|{_MONTH}){_BETWEEN}{_DAY}\.?",
     rf"{_DAY}(?:[-/]|\.\s*){_DAY}(?:[-/]|\.\s*){_ANY_YEAR}",
+    rf"{_DAY}{_BETWEEN}(?:{_DAY}|{_ANY_MONTH}){_BETWEEN}{_YEAR}",
     rf"{_DAY}{_BETWEEN}?{_MONTH}{_BETWEEN}?{_ANY_YEAR}",
     rf"{_MONTH}{_BETWEEN}{_DAY}{_BETWEEN}{_ANY_YEAR}",
     rf"{_YEAR}年\d\d?月(?:\d\d?日)?",
 ]
+_AND_TIME = rf"(?:[t_:]|,?\s+(?:at\s+)?)(?:{_TIME}|\d\d?(?:[-.h]?[0-5]\d){{0,2}})"
 _DATE = re.compile(
     "|".join(
         [
-            rf"{_WEEKDAY}(?:{'|'.join(_DAYS)})(?:(?:[t_:]|,?\s+(?:at\s+)?){_TIME})?",
+            rf"{_WEEKDAY}(?:{'|'.join(_DAYS)})(?:{_AND_TIME})?",
             rf"{_WEEKDAY}{_MONTH}\s+{_DAY}\s+{_TIME}\s+{_YEAR}",  # as ctime writes
             rf"{_YEAR}\d{{4}}[t_]\d{{4,6}}{_ZONE}",
             rf"{_YEAR}(?:[-/m]{_MONTH_NUMBER}|[- ]?(?:q[1-4]|w\d\d(?:-\d)?|{_MONTH}))",
@@ -72,6 +78,11 @@ def could_be_class_numbers(distinct: Array, n_rows: int) -> bool:
     return n_rows >= _LEAST_ROWS_A_CLASS * len(distinct) and bool(few or numbered)
 
 
+def are_too_many_classes(n_classes: int, n_rows: int) -> bool:
+    """Whether labels are more likely to be identifiers, or values in any spelling."""
+    return n_classes > max(_MOST_UNNUMBERED_CLASSES, n_rows / 2)
+
+
 def _are_codes(texts: list[str], n_rows: int) -> bool:
     """Any reader would have parsed "0", "1", "2", so they are text on purpose."""
     return all(map(_CODE.fullmatch, texts)) and could_be_class_numbers(
@@ -80,10 +91,14 @@ def _are_codes(texts: list[str], n_rows: int) -> bool:
 
 
 def _nearly_all(pattern: re.Pattern[str], counts: dict[str, int]) -> bool:
-    n_spare = (1 - _NEARLY_ALL) * sum(counts.values())
+    """Of the rows, or of the values: one word such as "ND" may fill many rows."""
+    spare_rows = (1 - _NEARLY_ALL) * sum(counts.values())
+    spare_values = (1 - _NEARLY_ALL) * len(counts)
     for text, count in counts.items():
-        if not pattern.fullmatch(text) and (n_spare := n_spare - count) < 0:
-            return False
+        if not pattern.fullmatch(text):
+            spare_rows, spare_values = spare_rows - count, spare_values - 1
+            if spare_rows < 0 and spare_values < 0:
+                return False
     return bool(counts)
 
 
@@ -91,11 +106,9 @@ def _share_a_unit(counts: dict[str, int]) -> bool:
     """As "72 kg" and "68.5 kg" do. A few, such as "3G" and "4G", are just labels."""
     if len(counts) <= _MOST_UNNUMBERED_CLASSES or not _nearly_all(_MEASURE, counts):
         return False
-    units: Counter[str] = Counter()
-    for text, count in counts.items():
-        if match := _MEASURE.fullmatch(text):
-            units[match["unit"].removesuffix("s")] += count
-    return max(units.values()) >= _NEARLY_ALL * sum(counts.values())
+    matches = filter(None, map(_MEASURE.fullmatch, counts))
+    units = Counter(match["unit"].removesuffix("s") for match in matches)
+    return max(units.values()) >= _NEARLY_ALL * units.total()
 
 
 def _unparsed(texts: list[str], counts: dict[str, int], n_rows: int) -> str | None:
