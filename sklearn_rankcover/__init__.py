@@ -4,11 +4,13 @@ from ._functions.distribution import null_distribution
 from ._functions.one_pair import rankcover_test
 from ._functions.pairwise import rankcover_pairwise
 from ._functions.score import rankcover_score
+from ._joint.selector import RankCoverJointSelector
 from ._selector import RankCoverSelector
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "RankCoverJointSelector",
     "RankCoverSelector",
     "null_distribution",
     "rankcover_pairwise",

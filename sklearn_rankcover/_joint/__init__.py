@@ -1,0 +1,1 @@
+"""Choose features that are best together."""
