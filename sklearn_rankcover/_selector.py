@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseSelector
 from ._correction import CORRECTIONS, adjust
+from ._details import detail_columns, pack_details
 from ._functions.score import score_features
 from ._inputs.parameters import is_int, is_real, require, require_one_of
 from ._typing import Array, Seed
@@ -17,7 +18,7 @@ class RankCoverSelector(BaseSelector):
 
     Parameters
     ----------
-    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+    method : {"hybrid", "adaptive", "rankcover", "dcor", "auc"}, default="hybrid"
         The test, as in :func:`rankcover_score`.
     alpha : float, default=0.05
         Keep the features whose q-value is at most this. Not used if ``k`` is given.
@@ -59,6 +60,10 @@ class RankCoverSelector(BaseSelector):
         The p-value of each feature.
     qvalues_ : ndarray of shape (n_features,)
         The p-values after ``correction``.
+    information_ : ndarray of shape (n_features,)
+        An effect size: the mutual information with the target, in nats a row, less the
+        price of overfitting. It is 0 for a feature that shows no relation. With several
+        outputs it is that of the one with the smallest p-value.
     target_type_ : str or list of str
         ``"continuous"``, ``"classes"`` or ``"survival"``; one for each output if there
         are several.
@@ -83,7 +88,7 @@ class RankCoverSelector(BaseSelector):
     (2000, 5)
     """
 
-    __metadata_request__fit: ClassVar = {"strata": True}
+    __metadata_request__fit: ClassVar = {"strata": True, "subjects": True}
 
     def __init__(
         self,
@@ -116,7 +121,7 @@ class RankCoverSelector(BaseSelector):
         self.verbose = verbose
         self.always_keep = always_keep
 
-    def fit(self, X: Any, y: Any, strata: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, strata: Any = None, subjects: Any = None) -> Self:
         """Test each feature against the target.
 
         Parameters
@@ -129,6 +134,9 @@ class RankCoverSelector(BaseSelector):
         strata : array-like of shape (n_samples,), default=None
             A label for each row, such as its batch, to test within. With metadata
             routing enabled it is requested by default.
+        subjects : array-like of shape (n_samples,), default=None
+            A label for each row, such as the donor of a cell. Each subject counts as
+            one row. It is requested by default too.
 
         Returns
         -------
@@ -150,9 +158,13 @@ class RankCoverSelector(BaseSelector):
             random_state=self.random_state,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
+            subjects=subjects,
+            describes=True,
         )
         self.scores_, self.pvalues_ = scored.scores, scored.pvalues
         self._n_rows_used, types = scored.n_rows_used, scored.target_types
+        self.information_ = scored.records["information"].copy()
+        self._details = pack_details(scored.records)
         self.target_type_ = types[0] if len(types) == 1 else types
         self._warn_if_k_is_too_large()
         self._warn_if_empty(self.get_support())
@@ -165,8 +177,16 @@ class RankCoverSelector(BaseSelector):
         require_one_of("correction", self.correction, CORRECTIONS)
         return adjust(self.pvalues_, self.correction)
 
-    def summary(self) -> Any:
+    def summary(self, details: bool = False) -> Any:
         """Tabulate the features, best first. This needs pandas.
+
+        Parameters
+        ----------
+        details : bool, default=False
+            Add the columns ``information``, ``read_as`` (ordered or categories),
+            ``n_values``, ``trend`` (whether y is rising or falling with the feature,
+            if clearly so) and ``found_by`` (the kind of relation that gave the p-value,
+            if that is at most 0.05).
 
         Returns
         -------
@@ -182,6 +202,9 @@ class RankCoverSelector(BaseSelector):
             "rows_used": self._n_rows_used,
             "selected": selected,
         }
+        if details:
+            columns["information"] = self.information_
+            columns |= detail_columns(self._details, self.pvalues_ <= 0.05)
         return self._tabulate(columns).iloc[best_first(self)]
 
     def _check_selection_parameters(self) -> None:
@@ -216,7 +239,9 @@ class RankCoverSelector(BaseSelector):
         """Open a pickle of any format."""
         state = {"always_keep": None, **state}
         if state.pop("qvalues_", None) is not None:  # the first format, fitted
-            state = {"_other_labels": None, "_gives_array": None, **state}
+            unknown = dict.fromkeys(["_other_labels", "_gives_array", "_details"])
+            information = np.full(len(state["scores_"]), np.nan)
+            state = {**unknown, "information_": information, **state}
         super().__setstate__(state)
 
 

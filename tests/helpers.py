@@ -4,7 +4,7 @@ import numpy as np
 
 from sklearn_rankcover import rankcover_score
 
-METHODS = ["hybrid", "rankcover", "dcor"]
+METHODS = ["hybrid", "adaptive", "rankcover", "dcor"]
 
 FEATURES = {
     "normal": lambda rng, shape: rng.normal(size=shape),

@@ -95,7 +95,7 @@ def test_few_values_need_no_random_state(problem, seed):
 
 def test_random_state_breaks_ties_and_nothing_else(rng):
     x, y = rng.normal(size=(2, 300))
-    X = np.c_[x, x.round(1)]
+    X = np.c_[x, x.round(2)]
     for random_state in (1, None, np.random.RandomState(0), np.random.default_rng(0)):
         found = scores(X, y, method="rankcover", random_state=random_state)
         assert found[0] == scores(X, y, method="rankcover")[0]

@@ -9,7 +9,7 @@ from scipy import stats
 
 from sklearn_rankcover import null_distribution, rankcover_score, rankcover_test
 from sklearn_rankcover._parts.cover.disk import paper_radius
-from sklearn_rankcover._parts.tails import generate
+from sklearn_rankcover._parts.tails import paper_tables as generate
 from sklearn_rankcover._parts.tails import shipped as untied
 from sklearn_rankcover._parts.tails.exact import (
     limiting_covariance_tail,
@@ -24,8 +24,9 @@ from .helpers import METHODS, assert_size, scores
 
 
 def test_tables_are_small():
-    tables = resources.files("sklearn_rankcover._parts.tails") / "tables.npz"
-    assert len(tables.read_bytes()) < 2e6
+    folder = resources.files("sklearn_rankcover._parts.tails")
+    tables = [path for path in folder.iterdir() if path.name.endswith(".npz")]
+    assert 1e6 < sum(len(path.read_bytes()) for path in tables) < 2e6
 
 
 @pytest.mark.parametrize("n", [4, 8, 11, np.inf])
@@ -77,7 +78,11 @@ def test_smallest_sizes_are_exact(n):
     s = np.round([naive.distance_statistic(np.arange(n), p) for p in orders], 8)
     cover, covariance = stats.rankdata(counts, "max"), stats.rankdata(-s, "max")
     hybrid = stats.rankdata(np.minimum(cover, covariance), "max")
-    for method, ranks in zip(METHODS, [hybrid, cover, covariance], strict=True):
+    for method, ranks in {
+        "hybrid": hybrid,
+        "rankcover": cover,
+        "dcor": covariance,
+    }.items():
         _, pvalues = rankcover_score(orders.T, np.arange(n), method=method)
         assert pvalues == pytest.approx(ranks / math.factorial(n), rel=1e-6)
     cells = np.arange(counts.min() - 2, counts.max() + 2)

@@ -18,8 +18,6 @@ def assert_ranked(ranked, values):
     )
     assert ranked.n_rows[0] == len(present)
     assert ranked.n_missing[0] == len(values) - len(present)
-    many = len(sizes) > 10 and 2 * sizes.max() <= len(present)
-    assert ranked.rich[0] == (many or len(sizes) == len(present))
 
 
 @given(st.lists(st.floats() | st.sampled_from([0.0, -0.0, 1.0, 5e-324]), min_size=1))
@@ -47,7 +45,7 @@ def test_taking_rows_equals_ranking_them(rng, decimals):
 
 def test_ties_are_broken_evenly_and_only_within_levels():
     ranked = rank_dense(np.array([[5.0, 1, 1, 1, 0]]))
-    ranks = np.array([rank_rows(ranked, seed)[0] for seed in range(3_000)])
+    ranks = np.array([rank_rows(ranked, seed) for seed in range(3_000)])
     assert (ranks[:, [0, 4]] == [4, 0]).all()
     _, counts = np.unique(ranks, axis=0, return_counts=True)
     assert len(counts) == 6

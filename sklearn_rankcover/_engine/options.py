@@ -5,7 +5,7 @@ from .._parts.cover.disk import Disk
 from .._parts.variables import Options
 from .._typing import Seed
 
-METHODS = ("hybrid", "rankcover", "dcor", "auc")
+METHODS = ("hybrid", "adaptive", "rankcover", "dcor", "auc")
 METRICS = ("manhattan", "euclidean")
 
 

@@ -1,23 +1,42 @@
 """Everything that a block of columns is tested against."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._inputs.table import Block
-from .._inputs.target import Output, read_target
-from .._parts.variables import Options
+from .._inputs.target import Output, read_groups, read_target
+from .._parts.choice import find
+from .._parts.finding import FINDING
+from .._parts.variables import Features, Options
 from .._typing import Array
 from .ranking import rank_block, rank_target
-from .strata import Pool, read_strata
+from .strata import usable_strata
+from .subjects import Subjects
 
-#: What is found out about a column.
-RECORD = np.dtype([("log_p", np.float64), ("n_used", np.int64)])
+#: A column's finding for its best output, and how the column was read. ``order_z`` is
+#: its largest trend over classes that were guessed from numbers.
+RECORD = np.dtype(
+    [
+        *FINDING.descr,
+        ("n_used", np.int64),
+        ("n_values", np.int64),
+        ("categorical", bool),
+        ("order_z", np.float64),
+    ]
+)
 
 
 def _check_combination(outputs: list[Output], options: Options) -> None:
-    if options.method == "dcor" or all(y.kind != "classes" for y in outputs):
+    kinds, method = {output.kind for output in outputs}, options.method
+    if "survival" in kinds and method not in ("hybrid", "adaptive"):
+        raise ValueError(
+            f"method={method!r} does not apply to a survival target, whose censored "
+            "times have no rank. Use 'hybrid' or 'adaptive'."
+        )
+    if method == "dcor" or "classes" not in kinds:
         return
     if options.disk.curve or options.disk.radius is not None:
         option = (
@@ -30,36 +49,66 @@ def _check_combination(outputs: list[Output], options: Options) -> None:
 
 
 class Problem:
-    """The outputs of the target, ranked within each stratum."""
+    """The ranked outputs of the target, and the design of the study."""
 
     def __init__(
-        self, y: Any, n_rows: int, target_type: str, strata: Any, options: Options
+        self,
+        y: Any,
+        n_rows: int,
+        target_type: str,
+        strata: Any,
+        options: Options,
+        subjects: Any = None,
     ) -> None:
         outputs = read_target(y, n_rows, target_type)
+        codes = None if strata is None else read_groups(strata, "strata", n_rows)
+        self.subjects = None
+        if subjects is not None:
+            self.subjects = Subjects(read_groups(subjects, "subjects", n_rows))
+            outputs = [self.subjects.output(output) for output in outputs]
+            codes = None if codes is None else self.subjects.strata(codes)
         self.target_types: list[str] = [output.kind for output in outputs]
-        outputs = [output for output in outputs if output.varies]
-        _check_combination(outputs, options)
-        self.outputs = outputs
-        self.options, self.n_tested = options, len(outputs)
-        self.strata = [
-            (rows, [rank_target(output, rows, options.seed) for output in outputs])
-            for rows in read_strata(strata, n_rows)
+        self.outputs = [output for output in outputs if output.varies]
+        _check_combination(self.outputs, options)
+        self.options, self.most_rows = options, n_rows
+        unit = "rows" if subjects is None else "subjects"
+        self.strata = usable_strata(codes, options, unit)
+        self.targets = [
+            rank_target(output, self.strata, options.seed)
+            for output in ([] if self.strata.is_empty else self.outputs)
         ]
-        sizes = [n_rows if rows is None else len(rows) for rows, _ in self.strata]
-        self.most_rows = max(sizes, default=n_rows)
+
+    def rank(
+        self, block: Block, every_row: bool
+    ) -> Iterator[tuple[Array | slice, Features, Array]]:
+        """Parts of a block, their ranks beside the target's, and the rows they have."""
+        if self.strata.is_empty:
+            return
+        rows, subjects = self.strata.rows, self.subjects
+        if subjects is None:
+            for part, x in rank_block(block, rows, every_row):
+                yield part, x, x.ranked.n_rows
+        else:
+            for part, x in rank_block(block, None, every_row=False):
+                yield part, subjects.features(x, rows), x.ranked.n_rows
 
     def test(self, block: Block) -> tuple[Array, Array]:
         """The positions of a block's columns, and a ``RECORD`` for each."""
-        n_columns, n_outputs = len(block.positions), self.n_tested
-        pools = [
-            Pool(n_columns, len(self.strata), self.options) for _ in range(n_outputs)
-        ]
-        records = np.zeros(n_columns, RECORD)
-        for rows, targets in self.strata:
-            for part, x in rank_block(block, rows, self.options.cover_only):
-                records["n_used"][part] += x.ranked.n_rows
-                for pool, y in zip(pools, targets, strict=True):
-                    pool.add(part, x, y)
-        best = np.min([pool.log_pvalues() for pool in pools], axis=0)
-        records["log_p"] = np.minimum(0, best + math.log(n_outputs))
+        records = np.zeros(len(block.positions), RECORD)
+        records["categorical"] = block.categorical
+        for part, x, n_used in self.rank(block, self.options.cover_only):
+            found = np.array([find(x, y, self.options) for y in self.targets])
+            for y, output, own in zip(self.targets, self.outputs, found, strict=True):
+                if y.class_ranks.any():
+                    largest = np.maximum(records["order_z"][part], abs(own["trend"]))
+                    records["order_z"][part] = largest
+                own["trend"] *= output.direction
+            best = found[found["log_p"].argmin(axis=0), np.arange(found.shape[1])]
+            best["log_p"] = np.minimum(0, best["log_p"] + math.log(len(found)))
+            for name in FINDING.names or ():
+                records[name][part] = best[name]
+            records["n_used"][part], records["n_values"][part] = (
+                n_used,
+                x.ranked.n_levels,
+            )
         return block.positions, records

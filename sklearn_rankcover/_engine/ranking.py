@@ -4,24 +4,32 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, stats
 
 from .._inputs.columns import to_floats
 from .._inputs.table import Block, batches
 from .._inputs.target import Output
 from .._parts.variables import Features, Target
+from .._ranks.crossing import CATEGORIES, ORDERED, SURVIVAL
 from .._ranks.sorting import rank_dense, rank_sparse
 from .._typing import Array
+from .strata import Strata
 
 #: With this many values in hand, the work arrays stay in the processor's cache.
 BLOCK_VALUES = 2**17
+_KINDS = {"continuous": ORDERED, "classes": CATEGORIES, "survival": SURVIVAL}
 
 
-def rank_target(output: Output, rows: Array | None, seed: int) -> Target:
-    """Rank one output of the target in the given rows."""
-    values = output.values if rows is None else output.values[rows]
+def rank_target(output: Output, strata: Strata, seed: int) -> Target:
+    """Rank one output of the target, in the rows that the strata leave."""
+    rows = slice(None) if strata.rows is None else strata.rows
     # A copy, as numba would compile the kernels again for a read-only array.
-    return Target(rank_dense(np.array([values], float)), output.kind == "classes", seed)
+    ranked, class_ranks = rank_dense(np.array([output.values[rows]], float)), None
+    if output.numbers is not None:
+        first_rows = ranked.order[0, ranked.bounds[0, : ranked.n_levels[0]]]
+        class_ranks = stats.rankdata(output.numbers[rows])[first_rows]
+    events = None if output.events is None else output.events[rows]
+    return Target(ranked, _KINDS[output.kind], seed, strata.codes, events, class_ranks)
 
 
 def _rank_dense(values: Array, categorical: Array) -> Features:

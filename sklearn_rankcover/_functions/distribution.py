@@ -9,9 +9,15 @@ from numpy.typing import ArrayLike
 from .._engine.options import read_options
 from .._inputs.matrix import MOST_ROWS
 from .._inputs.parameters import is_int, require
+from .._limits import LEAST_ROWS
 from .._parts.cover.disk import CURVE_STEPS, Disk
-from .._parts.cover.null import cover_log_p, hybrid_log_p, monotone_cover
-from .._parts.tails.shipped import LEAST_ROWS, covariance_log_p
+from .._parts.cover.null import (
+    adaptive_log_p,
+    cover_log_p,
+    hybrid_log_p,
+    monotone_cover,
+)
+from .._parts.tails.shipped import covariance_log_p
 from .._typing import Array
 
 
@@ -37,9 +43,10 @@ class NullDistribution:
 
     def _log_cdf(self, x: Array) -> Array:
         n, sizes = self._n, np.full(len(x), self._n)
-        if self._method == "hybrid":
+        if self._method in ("hybrid", "adaptive"):
+            of_least = hybrid_log_p if self._method == "hybrid" else adaptive_log_p
             log_x = np.log(np.clip(x, 5e-324, 1))
-            return np.where(x > 0, hybrid_log_p(log_x, sizes, self._disk), -np.inf)
+            return np.where(x > 0, of_least(log_x, sizes, self._disk), -np.inf)
         if self._method == "dcor":
             variance = n**2 * (n**2 - 1) * (2.0 * n**2 + 7) / 45
             # Just past x, as the table is of the chance of at least a value.
@@ -95,11 +102,11 @@ def null_distribution(
     ----------
     n : int
         The number of rows, from 4 to 20 million.
-    method : {"rankcover", "hybrid", "dcor", "auc"}, default="rankcover"
+    method : {"rankcover", "hybrid", "adaptive", "dcor", "auc"}, default="rankcover"
         The statistic. For ``"rankcover"`` it is T, for ``"auc"`` the mean of T over
-        the radii, and for ``"hybrid"`` the smaller of the two p-values: dependence
-        makes these small. For ``"dcor"`` it is the distance correlation of the ranks,
-        which dependence makes large.
+        the radii, and for ``"hybrid"`` and ``"adaptive"`` the least p-value of their
+        parts: dependence makes these small. For ``"dcor"`` it is the distance
+        correlation of the ranks, which dependence makes large.
     metric : {"manhattan", "euclidean"}, default="manhattan"
         As in :func:`rankcover_score`. Not used by ``"dcor"``.
     radius : float, default=None

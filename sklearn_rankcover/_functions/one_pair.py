@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
 from .._engine.problem import Problem
-from .._engine.ranking import rank_block
 from .._inputs.matrix import as_one_column
 from .._inputs.table import Block, Table
-from .._parts import paired as rich
 from .._parts.cover.null import mean_cover, monotone_cover
+from .._parts.cover.strata import split_by_stratum
+from .._parts.paired import pair
 from .._typing import Array, Seed
 
 
@@ -39,13 +40,23 @@ def paired_ranks(block: Block, problem: Problem) -> list[Array]:
     """For each stratum, y's ranks in the order of x's. Both must have an order."""
     if problem.target_types != ["continuous"]:
         return []
-    options, permutations = problem.options._replace(method="rankcover"), []
-    for rows, (y,) in problem.strata:
-        for _, x in rank_block(block, rows, every_row=True):
-            paired = rich.pair(x, y, options)
-            if len(paired.columns):
-                permutations.append(paired.permutations[0, : paired.sizes[0]])
-    return permutations
+    options, found = problem.options._replace(method="rankcover"), []
+    for _, x, _ in problem.rank(block, every_row=True):
+        (y,) = problem.targets
+        paired = pair(x, np.flatnonzero(x.testable & ~x.categorical), y, options)
+        if not len(paired.columns) or not paired.ties.log_arrangements.all():
+            continue
+        _, permutations, sizes, rows, _ = paired
+        if y.strata is None:
+            found.append((0, permutations[0, : sizes[0]]))
+            continue
+        for (_, strata), own, n in split_by_stratum(
+            rows, permutations, sizes, y.strata
+        ):
+            found.extend(
+                (s, p[:size]) for s, p, size in zip(strata, own, n, strict=True)
+            )
+    return [permutation for _, permutation in sorted(found, key=lambda item: item[0])]
 
 
 def describe(permutations: list[Array], problem: Problem) -> tuple[float, float]:
@@ -75,6 +86,7 @@ def rankcover_test(
     metric: str = "manhattan",
     radius: float | None = None,
     strata: Any = None,
+    subjects: Any = None,
     random_state: Seed = 0,
 ) -> RankCoverResult:
     """Test two variables for any kind of dependence.
@@ -85,9 +97,9 @@ def rankcover_test(
         The feature. A missing value leaves its row out.
     y : array-like of shape (n_samples,)
         The target, without missing values.
-    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+    method : {"hybrid", "adaptive", "rankcover", "dcor", "auc"}, default="hybrid"
         As in :func:`rankcover_score`.
-    target_type : {"auto", "continuous", "classes"}, default="auto"
+    target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
         As in :func:`rankcover_score`.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
         As in :func:`rankcover_score`: ``[0]`` says that ``x`` has no order.
@@ -98,6 +110,9 @@ def rankcover_test(
     strata : array-like of shape (n_samples,), default=None
         As in :func:`rankcover_score`. The statistic and the strength are then means
         over the strata, weighted by their rows.
+    subjects : array-like of shape (n_samples,), default=None
+        As in :func:`rankcover_score`. The statistic and the strength are then of one
+        row for each subject.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
 
@@ -109,7 +124,7 @@ def rankcover_test(
         statistic : float
             T, whatever the method: the number of cells that the disks cover, over
             the square of the number of rows. Dependence makes it small. It is NaN
-            for classes, categories or a constant ``x``.
+            for classes, categories, survival or a constant ``x``.
         pvalue : float
             The same as :func:`rankcover_score` gives.
         strength : float
@@ -127,8 +142,9 @@ def rankcover_test(
     """
     x = as_one_column(x)
     options = read_options(method, metric, radius, random_state, x.shape[0])
-    problem = Problem(y, x.shape[0], target_type, strata, options)
+    problem = Problem(y, x.shape[0], target_type, strata, options, subjects)
     (block,) = Table(x, categorical_features).blocks(1)
     statistic, strength = describe(paired_ranks(block, problem), problem)
-    _, (record,) = problem.test(block)
-    return RankCoverResult(statistic, math.exp(record["log_p"]), strength)
+    _, records = problem.test(block)
+    warn_if_order_matters(records)
+    return RankCoverResult(statistic, math.exp(records["log_p"][0]), strength)

@@ -10,13 +10,14 @@ from .._engine.blocks import block_width, map_threads
 from .._engine.options import read_options
 from .._engine.progress import progress
 from .._engine.ranking import rank_block
-from .._engine.strata import Pool, read_strata
+from .._engine.strata import usable_strata
 from .._inputs.matrix import as_matrix, check_size, is_dask
 from .._inputs.parameters import check_execution
 from .._inputs.table import Table
-from .._parts.tails.shipped import LEAST_ROWS
-from .._parts.variables import Features, Options, Target
-from .._ranks.sorting import drop_gaps, empty_ranked, take_columns, take_rows
+from .._inputs.target import read_groups
+from .._parts.choice import find
+from .._parts.variables import Features, Options
+from .._ranks.sorting import empty_ranked, take_columns, take_rows
 from .._typing import Array, Seed
 from .score import to_scores
 
@@ -53,23 +54,22 @@ def _rank_table(table: Table, order: Array, rows: Array | None) -> Features:
     return Features(ranked, table.categorical[order])
 
 
-def _test_from(column: int, strata: list[Features], options: Options) -> Array:
+def _test_from(
+    column: int, x: Features, strata: Array | None, options: Options
+) -> Array:
     """Log p of a column against itself and each later one."""
-    usable = [x for x in strata if x.ranked.n_rows[column] >= LEAST_ROWS]
-    n_later = len(strata[0].categorical) - column
-    pool = Pool(n_later, len(usable), options)
-    for x in usable:
-        ranked, kept = drop_gaps(take_columns(x.ranked, slice(column, column + 1)))
-        y = Target(ranked, bool(x.categorical[column]), options.seed)
-        width = block_width(len(kept), len(kept))
-        for start in range(0, n_later, width):
-            columns = slice(column + start, column + start + width)
-            later = take_columns(x.ranked, columns)
-            later = later if kept.all() else take_rows(later, kept)
-            pool.add(
-                slice(start, start + width), Features(later, x.categorical[columns]), y
-            )
-    return pool.log_pvalues()
+    log_p = np.zeros(len(x.categorical) - column)
+    if not x.testable[column]:
+        return log_p
+    y, kept = x.as_target(column, options.seed, strata)
+    width = block_width(len(kept), len(kept))
+    for start in range(0, len(log_p), width):
+        columns = slice(column + start, column + start + width)
+        later = take_columns(x.ranked, columns)
+        later = later if kept.all() else take_rows(later, kept)
+        found = find(Features(later, x.categorical[columns]), y, options)
+        log_p[start : start + width] = found["log_p"]
+    return log_p
 
 
 def rankcover_pairwise(
@@ -95,7 +95,7 @@ def rankcover_pairwise(
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         As in :func:`rankcover_score`. The ranks of all of it are held in memory, at
         8 bytes a value, zeros included.
-    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+    method : {"hybrid", "adaptive", "rankcover", "dcor", "auc"}, default="hybrid"
         As in :func:`rankcover_score`.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
         As in :func:`rankcover_score`.
@@ -145,9 +145,14 @@ def rankcover_pairwise(
     table = Table(X.compute() if is_dask(X) else X, categorical_features)
     # Ordered columns come first, so that each is the target of every categorical one.
     order = np.argsort(table.categorical, kind="stable")
-    ranked = [_rank_table(table, order, rows) for rows in read_strata(strata, n_rows)]
-    columns = range(n_columns if ranked else 0)
-    rows = map_threads(lambda i: _test_from(i, ranked, options), columns, n_jobs)
+    codes = None if strata is None else read_groups(strata, "strata", n_rows)
+    usable = usable_strata(codes, options)
+    if usable.is_empty:
+        return to_scores(log_p)
+    x = _rank_table(table, order, usable.rows)
+    rows = map_threads(
+        lambda i: _test_from(i, x, usable.codes, options), range(n_columns), n_jobs
+    )
     n_pairs = n_columns * (n_columns + 1) // 2
     with progress(verbose, total=n_pairs, unit=" pairs") as advance:
         for i, row in enumerate(rows):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._engine.blocks import run_blocks
+from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
 from .._engine.problem import Problem
 from .._inputs.copies import warn_if_rows_are_copied
@@ -22,6 +23,8 @@ class Scored(NamedTuple):
     pvalues: Array
     n_rows_used: Array
     target_types: list[str]
+    #: The rest of what is known of each column, as ``Problem.test`` gives it.
+    records: Array
 
 
 def to_scores(log_p: Array) -> tuple[Array, Array]:
@@ -45,23 +48,28 @@ def score_features(
     random_state: Seed,
     n_jobs: int | None,
     verbose: int,
+    subjects: Any = None,
+    describes: bool = False,
 ) -> Scored:
     """Do the work of ``rankcover_score``."""
     X = as_matrix(X)
     check_size(X.shape)
     check_execution(n_jobs, verbose)
     options = read_options(method, metric, radius, random_state, X.shape[0])
-    problem = Problem(y, X.shape[0], target_type, strata, options)
+    options = options._replace(describes=describes)
+    problem = Problem(y, X.shape[0], target_type, strata, options, subjects)
     if is_dask(X):
         from .._engine.dask import run_chunks
 
         records = run_chunks(X, categorical_features, problem, verbose)
     else:
         table = Table(X, categorical_features)
-        warn_if_rows_are_copied(table, problem.outputs)
+        if subjects is None:
+            warn_if_rows_are_copied(table, problem.outputs)
         records = run_blocks(table, problem, n_jobs, verbose)
+    warn_if_order_matters(records)
     log_p, n_used = records["log_p"].copy(), records["n_used"].copy()
-    return Scored(*to_scores(log_p), n_used, problem.target_types)
+    return Scored(*to_scores(log_p), n_used, problem.target_types, records)
 
 
 def rankcover_score(
@@ -74,6 +82,7 @@ def rankcover_score(
     metric: str = "manhattan",
     radius: float | None = None,
     strata: Any = None,
+    subjects: Any = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -91,16 +100,19 @@ def rankcover_score(
         rows. A missing value leaves its row out for that column alone.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The target, without missing values. With several outputs, a feature gets its
-        smallest p-value times their number.
-    method : {"hybrid", "rankcover", "dcor", "auc"}, default="hybrid"
+        smallest p-value times their number. A survival target is a structured array of
+        an event and a time, in either order.
+    method : {"hybrid", "adaptive", "rankcover", "dcor", "auc"}, default="hybrid"
         ``"rankcover"`` is the area that disks around the ranks cover, ``"dcor"`` the
         distance correlation of the ranks, and ``"hybrid"`` the better of the two,
-        recalibrated. ``"auc"`` averages the cover over eight radii up to twice
-        ``radius``, and needs an ordered target.
-    target_type : {"auto", "continuous", "classes"}, default="auto"
-        ``"auto"`` finds classes in text, unordered categories or two values. It also
-        finds them in whole numbers with 3 rows a value or more, if there are at most
-        20 values or they count up from 0 or 1.
+        recalibrated. ``"adaptive"`` puts polynomials in the ranks beside the cover,
+        and finds more changes of spread and broad curves. With ties, classes,
+        categories or strata it is the same test as ``"hybrid"``. ``"auc"`` averages
+        the cover over eight radii up to twice ``radius``, and needs an ordered target.
+    target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
+        ``"auto"`` finds survival in a structured array, and classes in text, unordered
+        categories or two values. Whole numbers are classes too if they average 3 rows
+        a value or more, and either have at most 20 values or count up from 0 or 1.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
         The columns that have no order, as names, positions or a boolean mask.
         ``"from_dtype"`` takes those of an unordered categorical dtype. Text is always
@@ -113,8 +125,12 @@ def rankcover_score(
         target, and is not used by ``"dcor"``. For any disk but the default, the null
         distribution is simulated on first use.
     strata : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
-        A label for each row, such as its batch. Features are tested within each
-        stratum of 4 rows or more, and the evidence is pooled.
+        A label for each row, such as its batch or its matched pair. Rows are compared
+        only within a stratum, and the evidence is pooled.
+    subjects : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
+        A label for each row, such as the donor of a cell, where rows of one subject
+        are not independent. Each subject counts as one row, and must have one value of
+        ``y`` and one stratum.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
     n_jobs : int, default=None
@@ -153,6 +169,7 @@ def rankcover_score(
         metric=metric,
         radius=radius,
         strata=strata,
+        subjects=subjects,
         random_state=random_state,
         n_jobs=n_jobs,
         verbose=verbose,

@@ -24,6 +24,9 @@ class Output(NamedTuple):
     events: Array | None = None
     #: The whole numbers themselves, where three or more were guessed to be classes.
     numbers: Array | None = None
+    #: 1 if a feature that rises with the codes or scores rises with y, -1 if it falls,
+    #: and 0 if y has no direction.
+    direction: int = 1
 
     @property
     def varies(self) -> bool:
@@ -88,6 +91,17 @@ def _looks_like_classes(column: Column) -> bool:
     return could_be_class_numbers(np.unique(values), len(values))
 
 
+def _direction(data: Any, codes: Array) -> int:
+    """Two classes are in the order of their labels, as in scikit-learn."""
+    if codes.max() != 1:
+        return 0
+    labels = np.asarray(data)
+    try:
+        return 1 if labels[0] < labels[codes.argmax()] else -1
+    except TypeError:
+        return 0
+
+
 def _read_output(data: Any, label: str, target_type: str) -> Output:
     declared, from_dtype = target_type == "classes", target_type != "continuous"
     doubts: list[str] = []
@@ -107,7 +121,8 @@ def _read_output(data: Any, label: str, target_type: str) -> Output:
     if target_type != "continuous" and (labels or _looks_like_classes(column)):
         codes = by_first_appearance(column.values)
         guessed = not labels and column.kind == "number" and codes.max() > 1
-        return Output(codes, "classes", numbers=column.values if guessed else None)
+        numbers = column.values if guessed else None
+        return Output(codes, "classes", None, numbers, _direction(data, codes))
     if column.kind == "category":
         raise ValueError(
             f"target_type='continuous' needs values with an order, but {label} holds "
@@ -137,7 +152,7 @@ def _read_survival(y: Any, n_rows: int) -> Output:
         ],
         [np.asarray(data).dtype == bool for _, data in parts],
     )
-    return Output(times, "survival", events)
+    return Output(times, "survival", events, direction=-1)
 
 
 def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:

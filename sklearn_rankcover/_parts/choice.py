@@ -1,54 +1,143 @@
-"""Choose each column's test from its kind, the target's kind and the method."""
+"""Which parts a pair of variables gets, and their weights.
+
+Each part has a p-value that is valid alone, and the test is the least p over weight.
+"""
 
 import math
 
 import numpy as np
 
+from .._ranks.crossing import CATEGORIES, ORDERED, SURVIVAL
 from .._typing import Array
-from . import paired as rich
-from .class_cover import test as classes
-from .distance import test as distance
+from .class_cover.test import class_cover_test, swapped_log_p
+from .evidence.test import log_evidence
+from .finding import FINDING, Part, keep_better
+from .paired import pair, paired_test
+from .smooth.test import Smooth, distance_test, nested_test
+from .smooth.untied import trends
 from .variables import Features, Options, Target
 
-
-def cover_part(x: Features, y: Target, options: Options, mid_p: bool = False) -> Array:
-    """Log p of the cover alone, or NaN for a column that has no cover."""
-    if options.method == "dcor":
-        return np.full(len(x.categorical), np.nan)
-    if y.categorical:
-        return classes.log_pvalues(x, y, options, mid_p)
-    log_p = rich.log_pvalues(x, y, options, "rankcover")
-    if options.cover_only:
-        for column in np.flatnonzero(x.testable & x.categorical).tolist():
-            log_p[column] = classes.swapped_log_pvalue(x, column, y, options, mid_p)
-    return log_p
-
-
-def has_distance_part(x: Features, y: Target, options: Options) -> Array:
-    """Categories against classes have no order to cover, whatever the method."""
-    if options.cover_only:
-        return x.testable & x.categorical & y.categorical
-    return x.testable
+#: The evidence is weak near 5% and steep beyond, so that it needs little weight.
+#: Beside a tabulated null it has so little that the table's numbers stand.
+EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.05, 0.1
+CLASS_COVER = 0.45
+#: In fewer rows two equal classes have no cover whose p over its weight reaches 5%.
+LEAST_ROWS_TO_COVER = 12
+#: A column is measured further if it looks this related.
+LOG_RELATED, LOG_DESCRIBED = math.log(0.01), math.log(0.05)
+#: The polynomials up to degree 4 see any change in this many levels.
+MOST_SPANNED = 5
+#: Strata of this mean size can show a curve on their own. Smaller ones are searched
+#: if their trends differ by this z, which noise passes about once in 100.
+LARGE_STRATUM, DISAGREEING = 32, 2.5
 
 
-def better_part(cover: Array, distance: Array) -> Array:
-    """The smaller log p, doubled where there are two. Without either, p is 1."""
-    both = ~np.isnan(cover + distance)
-    return np.fmin(0, np.fmin(cover, distance) + math.log(2) * both)
+class _Union:
+    """The parts that a block of columns has had so far."""
+
+    def __init__(self, x: Features, y: Target, options: Options) -> None:
+        self.x, self.y, self.options = x, y, options
+        self.found = np.zeros(len(x.categorical), FINDING)
+        #: The columns that are yet to have the smooth part.
+        self.open = x.testable
+        self.cover_weight, self.evidence_weight = np.zeros((2, len(self.open)))
+        self.suspect, self.has_trend = np.zeros((2, len(self.open)), bool)
+        self.adds_evidence = options.method in ("hybrid", "adaptive")
+
+    def add_paired(self) -> None:
+        x, y, found = self.x, self.y, self.found
+        paired = pair(x, np.flatnonzero(self.open & ~x.categorical), y, self.options)
+        if not len(columns := paired.columns):
+            return
+        keep_better(found, columns, *paired_test(paired, y, self.options))
+        self.open[columns] = False
+        self.evidence_weight[columns] = EVIDENCE_BESIDE_TABLE * self.adds_evidence
+        if self.options.describes and y.strata is None:
+            related = found["log_p"][columns] < LOG_DESCRIBED
+            own = trends(paired.permutations[related], paired.sizes[related])
+            found["trend"][columns[related]], self.has_trend[columns] = own, True
+
+    def add_swapped_cover(self) -> None:
+        columns = np.flatnonzero(self.open & self.x.categorical)
+        log_p = [
+            swapped_log_p(self.x, c, self.y, self.options) for c in columns.tolist()
+        ]
+        keep_better(self.found, columns, np.array(log_p), Part.COVER)
+        self.open[columns] = False
+
+    def add_class_cover(self) -> None:
+        x, alone = self.x, self.options.cover_only
+        wanted = self.open & ~x.categorical
+        wanted &= alone | (x.ranked.n_rows >= LEAST_ROWS_TO_COVER)
+        columns, log_p = class_cover_test(
+            x, np.flatnonzero(wanted), self.y, self.options
+        )
+        weight = self.cover_weight[columns] = 1 if alone else CLASS_COVER
+        keep_better(self.found, columns, log_p - math.log(weight), Part.COVER)
+        self.open[wanted] = not alone
+
+    def add_smooth(self) -> None:
+        if not len(columns := np.flatnonzero(self.open)):
+            return
+        test = nested_test if self.adds_evidence else distance_test
+        smooth, cover = test(self.x, columns, self.y), self.cover_weight[columns]
+        evidence = np.where(cover, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH)
+        evidence *= self.adds_evidence & ~smooth.complete & (self.y.kind != SURVIVAL)
+        missing = np.isnan(smooth.log_p)
+        self.evidence_weight[columns] = np.where(missing, 1 - cover, evidence)
+        log_p = smooth.log_p - np.log(1 - cover - evidence)
+        keep_better(self.found, columns, log_p, smooth.part)
+        self.found["trend"][columns], self.has_trend[columns] = smooth.trend, True
+        unseen = missing | (self._may_hide(columns, smooth) & (cover == 0))
+        self.suspect[columns] = (smooth.log_limit < LOG_RELATED) | unseen
+
+    def _may_hide(self, columns: Array, smooth: Smooth) -> Array:
+        """Whether a relation could leave no trace in the smooth part."""
+        x, y = self.x, self.y
+        if y.strata is not None:
+            large = y.n_rows >= LARGE_STRATUM * y.n_strata
+            return large | ~(smooth.disagreement <= DISAGREEING)
+        n_levels = x.ranked.n_levels[columns]
+        return np.maximum(n_levels, y.ranked.n_levels[0]) > MOST_SPANNED
+
+    def add_evidence(self) -> None:
+        found, weight, n_rows = self.found, self.evidence_weight, self.x.ranked.n_rows
+        if self.y.kind == SURVIVAL:
+            found["information"] = -found["log_p"] / n_rows.clip(1)
+            return
+        related = found["log_p"] < LOG_RELATED
+        wanted = (weight > 0) & (related | self.suspect)
+        if not len(
+            columns := np.flatnonzero(wanted | related & self.options.describes)
+        ):
+            return
+        log_e = log_evidence(self.x, columns, self.y)
+        found["information"][columns] = log_e.clip(0) / n_rows[columns]
+        with np.errstate(divide="ignore"):
+            keep_better(found, columns, -log_e - np.log(weight[columns]), Part.EVIDENCE)
+
+    def add_trends(self) -> None:
+        lacking = ~self.has_trend & (self.found["log_p"] < LOG_DESCRIBED)
+        if len(columns := np.flatnonzero(lacking)):
+            self.found["trend"][columns] = distance_test(self.x, columns, self.y).trend
 
 
-def log_pvalues(x: Features, y: Target, options: Options) -> Array:
-    """The natural log of each column's p-value."""
-    if not y.varies:
-        return np.zeros(len(x.categorical))
-    wanted = has_distance_part(x, y, options)
-    if y.categorical or options.cover_only:
-        log_p = cover_part(x, y, options)
-    else:
-        log_p = rich.log_pvalues(x, y, options, options.method)
-        wanted = wanted & np.isnan(log_p)
-    if not wanted.any():
-        return np.fmin(0, log_p)
-    measured, by_distance = distance.measure(x, wanted, y), np.full(len(log_p), np.nan)
-    by_distance[measured.columns] = measured.log_p
-    return better_part(log_p, by_distance)
+def find(x: Features, y: Target, options: Options) -> Array:
+    """A ``FINDING`` for each column."""
+    union = _Union(x, y, options)
+    if y.ranked.n_levels[0] < 2 and y.kind != SURVIVAL:
+        return union.found
+    # In strata the cover has no direction, so a shared relation does not add up in it.
+    may_cover = y.strata is None or options.cover_only
+    with np.errstate(under="ignore"):
+        if y.kind == ORDERED and may_cover:
+            union.add_paired()
+        if y.kind == ORDERED and options.cover_only:
+            union.add_swapped_cover()
+        if y.kind == CATEGORIES and may_cover and options.method != "dcor":
+            union.add_class_cover()
+        union.add_smooth()
+        union.add_evidence()
+        if options.describes:
+            union.add_trends()
+    return union.found

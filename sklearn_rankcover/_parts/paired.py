@@ -1,15 +1,26 @@
-"""Two ordered variables with many values: the test of Rudra and Wright."""
+"""Two ordered variables with their ties broken, whose null depends on n alone."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._ranks.crowding import LIGHT, Ties, measure_ties
 from .._ranks.ties import pair_ranks
 from .._typing import Array
-from .cover.null import cover_log_p, hybrid_log_p
+from .cover.null import adaptive_log_p, cover_log_p, hybrid_log_p
+from .cover.strata import pooled_log_p
 from .distance.untied import distance_covariances
-from .tails.shipped import covariance_log_p
+from .finding import Part
+from .smooth.untied import nested_sums
+from .tails.shipped import covariance_log_p, smooth_log_p
 from .variables import Features, Options, Target
+
+_PARTS = {
+    "hybrid": [Part.COVER, Part.DISTANCE],
+    "adaptive": [Part.COVER, Part.FIRST_DEGREE, Part.HIGHER_DEGREE, Part.HIGHER_DEGREE],
+    "dcor": [Part.DISTANCE],
+}
 
 
 class Paired(NamedTuple):
@@ -18,38 +29,61 @@ class Paired(NamedTuple):
     columns: Array
     permutations: Array
     sizes: Array
-    log_floor: Array
+    #: The rows themselves in that order, if there are strata.
+    rows: Array
+    ties: Ties
 
 
-def pair(x: Features, y: Target, options: Options) -> Paired:
-    """Break the ties of the columns that this test applies to, and of the target."""
-    # A target that is not rich may yet be so in the rows that a column has.
-    possible = y.ranked.rich[0] | options.cover_only | (x.ranked.n_missing > 0)
-    columns = np.flatnonzero(x.coverable(options) & possible)
-    permutations = np.empty((len(columns), x.ranked.order.shape[1]), np.uint32)
-    if not len(columns):
-        return Paired(columns, permutations, columns, np.empty(0))
-    y_rich, log_floor = pair_ranks(
-        x.ranked, columns, y.ranked, *y.untied, options.seed, permutations
-    )
-    paired = Paired(columns, permutations, x.ranked.n_rows[columns], log_floor)
-    if options.cover_only or y_rich.all():
-        return paired
-    return Paired(*(field[y_rich] for field in paired))
+def _with_light_ties(
+    x: Features, columns: Array, y: Target, options: Options
+) -> tuple[Array, Ties]:
+    n, n_levels = x.ranked.n_rows[columns], x.ranked.n_levels[columns]
+    most = np.where(options.cover_only, math.inf, LIGHT * options.disk.radius_at(n))
+    # Levels of one size would be the least crowded.
+    possible = n <= (1 + most) * np.minimum(n_levels, y.ranked.n_levels[0])
+    tied = (n_levels < n)[possible].any() or y.ranked.n_levels[0] < y.n_rows
+    needed = tied and possible.any()
+    ties = measure_ties(x.ranked, columns[possible], y.levels if needed else None)
+    light = ties.crowding.max(axis=0) <= most[possible]
+    return columns[possible][light], Ties(*(field[:, light] for field in ties))
 
 
-def log_pvalues(x: Features, y: Target, options: Options, method: str) -> Array:
-    """The test by ``method`` of each column, or NaN where it doesn't apply."""
-    columns, permutations, n, log_floor = pair(x, y, options)
-    out = np.full(len(x.categorical), np.nan)
-    if not len(columns):
-        return out
-    parts, disk = [], options.disk
+def pair(x: Features, columns: Array, y: Target, options: Options) -> Paired:
+    """Break the ties of those ordered columns that this test applies to."""
+    columns, ties = _with_light_ties(x, columns, y, options)
+    shape = len(columns), x.ranked.order.shape[1]
+    permutations = np.empty(shape, np.uint32)
+    rows = np.empty(shape if y.strata is not None else (0, 0), np.uint32)
+    if len(columns):
+        pair_ranks(
+            x.ranked, columns, y.ranked, y.untied, options.seed, permutations, rows
+        )
+    return Paired(columns, permutations, x.ranked.n_rows[columns], rows, ties)
+
+
+def _untied_test(
+    permutations: Array, n: Array, options: Options
+) -> tuple[Array, Array]:
+    method, disk, parts = options.method, options.disk, []
     if method != "dcor":
         counts = disk.covered(permutations, n)
         parts.append(cover_log_p(counts, n, disk, method == "hybrid"))
     if method in ("dcor", "hybrid"):
         parts.append(covariance_log_p(distance_covariances(permutations, n), n))
-    log_p = hybrid_log_p(np.minimum(*parts), n, disk) if len(parts) > 1 else parts[0]
-    out[columns] = np.maximum(log_p, log_floor)
-    return out
+    if method == "adaptive":
+        parts.extend(smooth_log_p(nested_sums(permutations, n), n))
+    log_p = np.min(parts, axis=0)
+    if len(parts) > 1:
+        log_p = (hybrid_log_p if method == "hybrid" else adaptive_log_p)(log_p, n, disk)
+    return log_p, np.take(_PARTS.get(method, [Part.COVER]), np.argmin(parts, axis=0))
+
+
+def paired_test(paired: Paired, y: Target, options: Options) -> tuple[Array, Array]:
+    """Log p of each paired column, and the part that did best."""
+    _, permutations, n, rows, ties = paired
+    if y.strata is None:
+        log_p, part = _untied_test(permutations, n, options)
+    else:
+        log_p = pooled_log_p(rows, permutations, n, y.strata, options.disk)
+        part = np.full(len(n), Part.COVER)
+    return ties.allow_for(log_p, slice(2)), part

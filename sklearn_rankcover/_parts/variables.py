@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from .._limits import LEAST_ROWS
+from .._ranks.crossing import CATEGORIES, ORDERED, Levels
 from .._ranks.kernels import Ranked
-from .._ranks.levels import Levels
+from .._ranks.levels import find_levels
+from .._ranks.sorting import drop_gaps, take_columns
 from .._ranks.ties import rank_rows
 from .._typing import Array
 from .cover.disk import Disk
-from .tails.shipped import LEAST_ROWS
 
 
 class Options(NamedTuple):
@@ -19,11 +20,64 @@ class Options(NamedTuple):
     method: str
     disk: Disk
     seed: int
+    #: Whether to measure each related column's information and trend in any case.
+    describes: bool = False
 
     @property
     def cover_only(self) -> bool:
         """Whether every feature is covered, however many ties must be broken."""
         return self.method in ("rankcover", "auc")
+
+
+class Target:
+    """One ranked column without gaps, and the views of it that tests need.
+
+    Views are made on first use. ``functools.cached_property`` would do so under a
+    lock on Python 3.11, which a fork can copy while it is held.
+    """
+
+    def __init__(
+        self,
+        ranked: Ranked,
+        kind: int,
+        seed: int,
+        strata: Array | None = None,
+        events: Array | None = None,
+        class_ranks: Array | None = None,
+    ) -> None:
+        self.ranked, self.kind, self.strata = ranked, kind, strata
+        self._seed, self._events = seed, events
+        self.n_rows = int(ranked.n_rows[0])
+        self.n_strata = 1 if strata is None else int(strata.max()) + 1
+        n_classes = ranked.n_levels[0] if kind == CATEGORIES else 1
+        #: The mid-rank of each class if they might have an order, and else zeros.
+        self.class_ranks = np.zeros(n_classes) if class_ranks is None else class_ranks
+        self._untied: Array | None = None
+        self._levels: dict[bool, Levels] = {}
+
+    @property
+    def untied(self) -> Array:
+        """Each row's rank, with ties broken."""
+        if self._untied is None:
+            self._untied = rank_rows(self.ranked, self._seed)
+        return self._untied
+
+    def _levels_in(self, strata: Array | None) -> Levels:
+        if (key := strata is None) not in self._levels:
+            self._levels[key] = find_levels(
+                self.ranked, self.kind, strata, self._events
+            )
+        return self._levels[key]
+
+    @property
+    def levels(self) -> Levels:
+        """The levels in each stratum."""
+        return self._levels_in(self.strata)
+
+    @property
+    def whole_levels(self) -> Levels:
+        """The levels, were there no strata."""
+        return self._levels_in(None)
 
 
 class Features(NamedTuple):
@@ -37,52 +91,12 @@ class Features(NamedTuple):
         """The columns with enough rows, and more than one value."""
         return (self.ranked.n_rows >= LEAST_ROWS) & (self.ranked.n_levels > 1)
 
-    def coverable(self, options: Options) -> Array:
-        """The ordered columns whose ties may be broken."""
-        rich = self.ranked.rich | options.cover_only
-        return self.testable & ~self.categorical & rich
-
-
-class Target:
-    """One ranked column without gaps, and the views of it that tests need.
-
-    Views are made on first use. ``functools.cached_property`` would do so under a
-    lock on Python 3.11, which a fork can copy while it is held.
-    """
-
-    def __init__(self, ranked: Ranked, categorical: bool, seed: int) -> None:
-        self.ranked, self.categorical, self._seed = ranked, categorical, seed
-        self._untied: tuple[Array, int] | None = None
-        self._levels: Levels | None = None
-        self._log_factorials: Array | None = None
-
-    @property
-    def varies(self) -> bool:
-        """Whether there is more than one value."""
-        return bool(self.ranked.n_levels[0] > 1)
-
-    @property
-    def untied(self) -> tuple[Array, int]:
-        """Each row's rank with ties broken, and the fingerprint of the ties."""
-        if self._untied is None:
-            self._untied = rank_rows(self.ranked, self._seed)
-        return self._untied
-
-    @property
-    def levels(self) -> Levels:
-        """Each row's level."""
-        if self._levels is None:
-            bounds = self.ranked.bounds[0, : self.ranked.n_levels[0] + 1]
-            levels = np.arange(len(bounds) - 1, dtype=np.uint32)
-            of_row = np.empty(bounds[-1], np.uint32)
-            of_row[self.ranked.order[0]] = np.repeat(levels, np.diff(bounds))
-            self._levels = Levels(bounds, of_row, self.categorical)
-        return self._levels
-
-    @property
-    def log_factorials(self) -> Array:
-        """Of every count that a table with this target can hold."""
-        if self._log_factorials is None:
-            counts = np.arange(self.ranked.n_rows[0] + 1)
-            self._log_factorials = special.gammaln(counts + 1.0)
-        return self._log_factorials
+    def as_target(
+        self, column: int, seed: int, strata: Array | None
+    ) -> tuple[Target, Array]:
+        """A dense column in the rows that it has, and the mask of those rows."""
+        ranked, kept = drop_gaps(take_columns(self.ranked, slice(column, column + 1)))
+        kind = CATEGORIES if self.categorical[column] else ORDERED
+        return Target(
+            ranked, kind, seed, None if strata is None else strata[kept]
+        ), kept

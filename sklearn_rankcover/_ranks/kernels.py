@@ -9,7 +9,6 @@ from .._typing import Array
 
 _MAGNITUDE = 0x7FFF_FFFF_FFFF_FFFF
 _INFINITY = 0x7FF0_0000_0000_0000
-_MOST_LEVELS_OF_FEW = 10
 
 
 class Ranked(NamedTuple):
@@ -24,7 +23,6 @@ class Ranked(NamedTuple):
     n_rows: Array
     n_listed: Array
     n_missing: Array
-    rich: Array
 
 
 @inlined
@@ -53,18 +51,6 @@ def largest_level(bounds: Array, n_levels: int) -> int:
         if size > best_size:
             best, best_size = level, size
     return best
-
-
-@kernel
-def is_rich(bounds: Array, n_levels: int) -> bool:
-    """Whether there are no ties, or many values of which none fills over half."""
-    n_rows = bounds[n_levels]
-    if n_levels == n_rows:
-        return True
-    if n_levels <= _MOST_LEVELS_OF_FEW:
-        return False
-    level = largest_level(bounds, n_levels)
-    return 2 * (bounds[level + 1] - bounds[level]) <= n_rows
 
 
 @inlined
@@ -137,7 +123,7 @@ def find_levels(
             bounds[np.uint64(level)] = i + 1
             level += keys[i + 1] != keys[i]
         bounds[level] = n_rows
-        out.n_levels[column], out.rich[column] = level, is_rich(bounds, level)
+        out.n_levels[column] = level
 
 
 @kernel
@@ -160,7 +146,6 @@ def insert_zeros(
         ranked.n_levels[column] += 1
         ranked.n_rows[column] += n_zeros
         ranked.n_missing[column] = n_stored[column] - ranked.n_listed[column]
-        ranked.rich[column] = False
 
 
 @kernel
@@ -213,4 +198,3 @@ def select_rows(ranked: Ranked, kept: Array, new_row: Array, out: Ranked) -> Non
         out.n_rows[column] = n_rows
         out.n_listed[column] = n_rows
         out.n_missing[column] = n_seen - n_rows
-        out.rich[column] = is_rich(bounds, n_levels)

@@ -1,54 +1,38 @@
-"""The target's levels, as one column sees them."""
-
-from typing import NamedTuple
+"""A target's levels in each stratum."""
 
 import numpy as np
 
-from .._jit.compiler import kernel
 from .._typing import Array
-from .kernels import Ranked, largest_level
+from .crossing import SURVIVAL, Levels, Margin
+from .kernels import Ranked
 
 
-class Levels(NamedTuple):
-    """A variable without gaps."""
-
-    #: As in ``Ranked``, with one entry more than there are levels.
-    bounds: Array
-    of_row: Array
-    categorical: bool
-
-
-@kernel
-def drop_gaps(x: Ranked, column: int, y: Levels, bounds: Array, relabel: Array) -> int:
-    """Count y's levels in the rows that a column has, and renumber those left."""
-    n_levels = len(y.bounds) - 1
-    for level in range(n_levels):
-        relabel[level] = y.bounds[level + 1] - y.bounds[level]
-    for i in range(x.n_missing[column]):
-        relabel[y.of_row[x.order[column, x.n_listed[column] + i]]] -= 1
-    n_left, bounds[0] = 0, 0
-    for level in range(n_levels):
-        size, relabel[level] = relabel[level], n_left
-        bounds[n_left + 1] = bounds[n_left] + size
-        n_left += size > 0
-    return n_left
+def level_of_each_row(column: Ranked) -> Array:
+    """Of one dense column without gaps."""
+    sizes = np.diff(column.bounds[0, : column.n_levels[0] + 1])
+    of_row = np.empty(column.n_rows[0], np.uint32)
+    of_row[column.order[0]] = np.repeat(np.arange(len(sizes), dtype=np.uint32), sizes)
+    return of_row
 
 
-@kernel
-def gather_outside_mode(
-    x: Ranked, column: int, y: Levels, relabel: Array, out: Array
-) -> tuple[int, int]:
-    """List y's level in each row outside a column's mode, in the column's order.
-
-    Returns the mode and the number of such rows. Leaving out the mode lets a sparse
-    column cost its stored values, and score exactly as its dense form does.
-    """
-    order, bounds, of_row = x.order[column], x.bounds[column], y.of_row
-    mode = largest_level(bounds, x.n_levels[column])
-    n_outside = x.n_rows[column] - (bounds[mode + 1] - bounds[mode])
-    skipped = x.n_listed[column] - n_outside
-    for i in range(bounds[mode]):
-        out[i] = relabel[of_row[order[i]]]
-    for i in range(np.uint64(bounds[mode]), np.uint64(n_outside)):
-        out[i] = relabel[of_row[order[i + np.uint64(skipped)]]]
-    return mode, n_outside
+def find_levels(
+    column: Ranked, kind: int, strata: Array | None, events: Array | None
+) -> Levels:
+    """Split the levels of one column by stratum, and survival times by their events."""
+    of_row, n_names = level_of_each_row(column), column.n_levels[0]
+    if strata is None and events is None:
+        sizes = np.diff(column.bounds[0, : n_names + 1]).astype(float)
+        margin = Margin(np.array([0, n_names]), sizes, np.arange(n_names))
+        return Levels(margin, kind, of_row, np.zeros(len(of_row), np.uint32))
+    strata = np.zeros(len(of_row), np.int64) if strata is None else strata
+    # Those censored at the time of an event were still at risk of it.
+    censored = 0 if events is None else events == 0
+    keys, of_row, sizes = np.unique(
+        (strata * n_names + of_row) * 2 + censored,
+        return_inverse=True,
+        return_counts=True,
+    )
+    starts = np.searchsorted(keys, np.arange(strata.max() + 2) * n_names * 2)
+    names = 1 - keys % 2 if kind == SURVIVAL else keys // 2 % n_names
+    margin = Margin(starts, sizes.astype(float), names)
+    return Levels(margin, kind, of_row.astype(np.uint32), strata.astype(np.uint32))

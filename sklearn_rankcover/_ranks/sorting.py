@@ -17,7 +17,6 @@ def empty_ranked(n_columns: int, width: int) -> Ranked:
         n_rows=n_rows,
         n_listed=n_listed,
         n_missing=n_missing,
-        rich=np.empty(n_columns, bool),
     )
 
 
@@ -35,7 +34,7 @@ def rank_dense(values: Array) -> Ranked:
     out, unsure = empty_ranked(*values.shape), np.empty(len(values), bool)
     ranks.unpack_keys(packed, row_bits, out.order, out.bounds, out.n_rows, unsure)
     out.n_levels[:] = out.n_listed[:] = out.n_rows
-    out.n_missing[:], out.rich[:] = values.shape[1] - out.n_rows, True
+    out.n_missing[:] = values.shape[1] - out.n_rows
     if unsure.any():  # a kernel of its own, which a table without ties never compiles
         ranks.find_levels(bits, row_bits, np.flatnonzero(unsure), packed[0], out)
     return out

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from ..._jit.compiler import inlined, kernel
+from ..._ranks.crossing import Levels
 from ..._ranks.kernels import Ranked
-from ..._ranks.levels import Levels
 from ..._ranks.ties import break_ties
 from ..._typing import Array
 
@@ -24,38 +24,52 @@ def _space_cap(n: int, k: int, n_mean_gaps: float) -> int:
 @kernel
 def sum_spaces(
     x: Ranked, columns: Array, y: Levels, seed: int
-) -> tuple[Array, Array, Array]:
-    """The statistics, caps and sizes of the classes, in the rows that each column has.
+) -> tuple[Array, Array, Array, Array]:
+    """The statistic, cap and size of each class in each stratum, and n there.
 
-    The last axis of the first two is for a broad cap and a narrow one.
+    All are in the rows that each column has. The last axis of the first two is for a
+    broad cap and a narrow one.
     """
-    n_classes, of_row = len(y.bounds) - 1, y.of_row
+    (starts, whole, _), of_row, stratum_of_row = (
+        y.margin,
+        y.level_of_row,
+        y.stratum_of_row,
+    )
+    n_classes, n_strata = len(whole), len(starts) - 1
     sums = np.empty((len(columns), n_classes, 2), np.int64)
     caps, sizes = np.empty_like(sums), np.empty((len(columns), n_classes), np.int64)
-    previous = np.empty(n_classes, np.int64)
+    previous, n_rows = np.empty(n_classes, np.int64), np.empty_like(sizes)
     shuffled, scratch = np.empty_like(of_row), np.zeros_like(of_row)
+    n_seen = np.empty(n_strata, np.int64)
     for i, column in enumerate(columns):
-        n, order, total, cap = x.n_rows[column], x.order[column], sums[i], caps[i]
+        size, order, total, cap = x.n_rows[column], x.order[column], sums[i], caps[i]
         for label in range(n_classes):
-            sizes[i, label] = y.bounds[label + 1] - y.bounds[label]
-        for row in order[n:]:
+            sizes[i, label] = whole[label]
+        for row in order[size:]:
             sizes[i, of_row[row]] -= 1
-        for label in range(n_classes):
-            broad = cap[label, 0] = _space_cap(n, sizes[i, label], math.pi)
-            narrow = cap[label, 1] = _space_cap(n, sizes[i, label], 1.0)
-            # The first row of the class adds one whole cap, which this takes back.
-            previous[label] = -1 - broad
-            total[label, 0], total[label, 1] = -broad, -narrow
+        for stratum in range(n_strata):
+            n = n_seen[stratum] = 0
+            for label in range(starts[stratum], starts[stratum + 1]):
+                n += sizes[i, label]
+            for label in range(starts[stratum], starts[stratum + 1]):
+                broad = cap[label, 0] = _space_cap(n, sizes[i, label], math.pi)
+                narrow = cap[label, 1] = _space_cap(n, sizes[i, label], 1.0)
+                # The first row of the class adds one whole cap, which this takes back.
+                previous[label], n_rows[i, label] = -1 - broad, n
+                total[label, 0], total[label, 1] = -broad, -narrow
         n_levels = x.n_levels[column]
-        if n_levels < n:
+        if n_levels < size:
             break_ties(order, x.bounds[column], n_levels, seed, shuffled, scratch)
             order = shuffled
-        for rank in range(n):
-            label = of_row[order[rank]]
+        for at in range(size):
+            label, rank = of_row[order[at]], at
+            if n_strata > 1:
+                rank = n_seen[stratum_of_row[order[at]]]
+                n_seen[stratum_of_row[order[at]]] += 1
             space, previous[label] = rank - previous[label] - 1, rank
             total[label, 0] += min(space, cap[label, 0])
             total[label, 1] += min(space, cap[label, 1])
-    return sums, caps, sizes
+    return sums, caps, sizes, n_rows
 
 
 @kernel

@@ -1,11 +1,10 @@
-"""The null of the cover and of the hybrid, for any disk."""
+"""The null of the cover and of the tests that hold it, for any disk."""
 
 from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from ..._engine.progress import progress
 from ..._typing import Array
 from ..tails import shipped as untied
 from ..tails.exact import mean_diamond_cover
@@ -17,17 +16,8 @@ def _simulated(
     n: Array, disk: Disk, hybrid: bool
 ) -> Iterator[tuple[Array, SimulatedNull]]:
     """Each null that no shipped table gives, and where in ``n`` it applies."""
-    sizes = np.unique(n[~disk.is_default(n)])
-    bar = {
-        "desc": "Null distributions",
-        "total": len(sizes),
-        "delay": 2,
-        "leave": False,
-    }
-    with progress(len(sizes) > 1, **bar) as advance:
-        for size in sizes.tolist():
-            yield n == size, simulated_null(size, disk, hybrid)
-            advance(1)
+    for size in np.unique(n[~disk.is_default(n)]).tolist():
+        yield n == size, simulated_null(size, disk, hybrid)
 
 
 def cover_log_p(counts: Array, n: Array, disk: Disk, hybrid: bool = False) -> Array:
@@ -49,6 +39,12 @@ def hybrid_log_p(smaller_log_p: Array, n: Array, disk: Disk) -> Array:
         for where, null in _simulated(n, disk, True):
             log_p[where] = null.hybrid_log_p(smaller_log_p[where])
     return log_p
+
+
+def adaptive_log_p(least_log_p: Array, n: Array, disk: Disk) -> Array:
+    """Log P(the least of four p is at most this). Other disks get the union bound."""
+    bound = np.minimum(0, least_log_p + np.log(4))
+    return np.where(disk.is_default(n), untied.adaptive_log_p(least_log_p, n), bound)
 
 
 def mean_cover(n: int, disk: Disk, hybrid: bool = False) -> float:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..._engine.progress import progress
 from ..._ranks.ties import random_permutations
 from ..._typing import Array
 from ..distance.untied import distance_covariances
@@ -82,14 +81,11 @@ def _simulate(n: int, disk: Disk, hybrid: bool) -> SimulatedNull:
     n_draws = int(np.clip(_VALUES // n, _LEAST_DRAWS, _MOST_DRAWS))
     batch = max(1, min(n_draws, _VALUES_PER_BATCH // n))
     sizes, counts, covariances = np.full(batch, n), [], []
-    label = f"Null distribution for {n} rows"
-    with progress(True, desc=label, total=n_draws, delay=2, leave=False) as advance:
-        for start in range(0, n_draws, batch):
-            permutations = random_permutations(batch, n, (n << 32) + start)
-            counts.append(disk.covered(permutations, sizes))
-            if hybrid:
-                covariances.append(distance_covariances(permutations, sizes))
-            advance(min(batch, n_draws - start))
+    for start in range(0, n_draws, batch):
+        permutations = random_permutations(batch, n, (n << 32) + start)
+        counts.append(disk.covered(permutations, sizes))
+        if hybrid:
+            covariances.append(distance_covariances(permutations, sizes))
     all_counts = np.concatenate(counts)
     cover = _summarise(all_counts)
     if not hybrid:

@@ -5,9 +5,9 @@ from importlib import resources
 
 import numpy as np
 
-from ..._limits import LEAST_ROWS
 from ..._typing import Array
 from ..cover.disk import paper_radius
+from ..smooth.untied import DEGREES as SMOOTH_DEGREES
 from .curves import Curves, read_curves
 from .pearson import log_pearson_tail
 
@@ -20,14 +20,17 @@ DEGREES = {"mean": 6, "deviation": 2, "skew": 2}
 @cache
 def shipped_tables() -> dict[str, Array]:
     """The arrays that ``generate.py`` wrote."""
-    path = resources.files(__package__) / "tables.npz"
-    with path.open("rb") as file, np.load(file) as arrays:
-        return dict(arrays)
+    tables: dict[str, Array] = {}
+    for name in ("paper.npz", "adaptive.npz"):
+        path = resources.files(__package__) / name
+        with path.open("rb") as file, np.load(file) as arrays:
+            tables |= arrays
+    return tables
 
 
 @cache
 def shipped_curves(name: str) -> Curves:
-    """The tables of ``"cover"``, ``"covariance"`` or ``"hybrid"``."""
+    """The tables of one statistic."""
     return Curves(*(shipped_tables()[f"{name}_{field}"] for field in Curves._fields))
 
 
@@ -77,25 +80,6 @@ def cover_log_p(counts: Array, n: Array) -> Array:
     return log_p
 
 
-@cache
-def surprise_moments() -> Array:
-    """Mean, standard deviation and skewness of the cover's minus log p, by n.
-
-    They are those of an exponential at every n without a table, and in the last column.
-    """
-    moments = np.tile([[1.0], [1.0], [2.0]], MOST_TABULATED + 2)
-    for n in range(LEAST_ROWS, MOST_TABULATED + 1):
-        radius = paper_radius(np.array(n))
-        # From the cover of a straight line, to the whole grid and its margin.
-        counts = np.arange(2 * radius**2 + n * (2 * radius + 1), (n + 2 * radius) ** 2)
-        log_p = cover_log_p(counts, np.full(len(counts), n))
-        chances = np.diff(np.exp(log_p), prepend=0)
-        mean = -chances @ log_p
-        deviation = np.sqrt(chances @ (log_p + mean) ** 2)
-        moments[:, n] = mean, deviation, -chances @ (log_p + mean) ** 3 / deviation**3
-    return moments
-
-
 def mean_covariance(n: Array) -> Array:
     """The null mean of ``distance_covariances``."""
     trace = (n * 1.0 * n - 1) / 3
@@ -111,3 +95,16 @@ def covariance_log_p(covariances: Array, n: Array) -> Array:
 def hybrid_log_p(smaller_log_p: Array, n: Array) -> Array:
     """Log P(the smaller of the cover's and the covariance's p is at most this)."""
     return read_curves(shipped_curves("hybrid"), -smaller_log_p, n, 0.5)
+
+
+def smooth_log_p(sums: Array, n: Array) -> Array:
+    """Log P(each nested sum is at least this), with a row for each degree."""
+    pairs = zip(SMOOTH_DEGREES, sums, strict=True)
+    return np.array(
+        [read_curves(shipped_curves(f"degree{d}"), own, n, 1.0) for d, own in pairs]
+    )
+
+
+def adaptive_log_p(least_log_p: Array, n: Array) -> Array:
+    """Log P(the least p of the cover and the nested sums is at most this)."""
+    return read_curves(shipped_curves("adaptive"), -least_log_p, n, 0.5)

@@ -1,0 +1,1 @@
+"""A Bayes factor for dependence, whose inverse is a p-value at any depth."""

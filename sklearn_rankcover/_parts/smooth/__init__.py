@@ -1,0 +1,1 @@
+"""Sums of products of low polynomials in the ranks, or of categories."""

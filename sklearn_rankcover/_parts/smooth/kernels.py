@@ -1,0 +1,244 @@
+"""Measure the smooth statistics of a block, one column after another."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit.casts import boolean
+from ..._jit.compiler import inlined, kernel
+from ..._ranks.crossing import (
+    CATEGORIES,
+    SURVIVAL,
+    Crossing,
+    Levels,
+    cross_column,
+    cross_target,
+)
+from ..._ranks.kernels import Ranked
+from ..._typing import Array
+from .basis import (
+    N_DEGREES,
+    Basis,
+    Scored,
+    distance_weights,
+    fill_log_ranks,
+    fill_polynomials,
+)
+from .censoring import variance_by_hazard
+from .margins import Shape, poisson_share, shape_of, trend_over_classes
+from .nodes import Nodes, fill_nodes
+from .pooled import MOST_POOLED, whiten_pooled
+from .products import disagreement, sum_products, whiten_diagonal
+from .tilt import tilted_square
+
+#: How the null of the first sum is found. The last two are exact: the sum is that of a
+#: 2 x 2 table, which for the last is all that there is to the pair.
+BY_LIMIT, BY_DRAWS, EXACTLY, COMPLETELY = range(4)
+#: A sum whose p-value over its weight is above this keeps the limiting law.
+LOG_GATE = math.log(0.2)
+#: With this many rows outside a mode or fewer, a sum has few outcomes.
+FEW_ROWS = 8
+#: Tilting also shrinks the noise in each other freedom. Beyond this many standard
+#: deviations, that would double a p-value of 5%.
+MOST_SHRINKAGE = 0.35
+
+
+class Work(NamedTuple):
+    """Room for one column."""
+
+    table: Crossing
+    x_basis: Basis
+    y_basis: Basis
+    x_nodes: Nodes
+    y_nodes: Nodes
+    level_sums: Array
+    #: Four flat rows: V, V over its covariance, its freedoms, and a direction.
+    v: Array
+
+
+class Measured(NamedTuple):
+    """The first axis of each field is the column. All start as zeros."""
+
+    #: For each pair of degrees. Categories count as the first degree.
+    freedoms: Array
+    distance_weights: Array
+    #: The sums of squares, as observed and as they are read off the limiting law.
+    sums: Array
+    guarded: Array
+    #: One of the ways, a key of the margins, n and the sizes of a 2 x 2 table.
+    null: Array
+    #: The z of the trend, and that of its differing between strata.
+    trends: Array
+
+
+@inlined
+def _rough_log_p(total: float, mean: float, half_variance: float) -> float:
+    """Of the chi-square with these moments, by the saddlepoint. For gates only."""
+    freedom, q = mean * mean / half_variance, total * mean / half_variance
+    if q <= freedom * 1.01:
+        return -0.5
+    w = math.sqrt(q - freedom - freedom * math.log(q / freedom))
+    z = w + math.log((q - freedom) / math.sqrt(2 * freedom) / w) / w
+    # Birnbaum's (1942) bound on the normal tail.
+    return -z * z / 2 + math.log((math.sqrt(4 + z * z) - z) / math.sqrt(8 * math.pi))
+
+
+@inlined
+def _term(x: Scored, y: Scored, i: int, j: int) -> int:
+    return (0 if x.categorical else i) * N_DEGREES + (0 if y.categorical else j)
+
+
+@kernel
+def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> float:
+    """The share of a sum of squares that the limiting law can be trusted with."""
+    v, whitened, free, direction = work.v[0], work.v[1], work.v[2], work.v[3]
+    total = variance = mean = squares = 0.0
+    for i in range(x.n_scores):
+        for j in range(y.n_scores):
+            at, weight = i * y.n_scores + j, form[_term(x, y, i, j)]
+            direction[at] = weight * whitened[at]
+            total += direction[at] * v[at]
+            variance += direction[at] * v[at] * weight
+            mean, squares = mean + weight * free[at], squares + weight**2 * free[at]
+    for at in range(x.n_scores * y.n_scores):
+        direction[at] /= math.sqrt(variance)
+    z, table = total / math.sqrt(variance), work.table
+    excess = variance_by_hazard(table, x, y, direction) if survival else 1.0
+    nodes, freedom = (work.x_nodes, work.y_nodes), mean * mean / squares
+    return tilted_square(table.n_rows, x, y, *nodes, direction, z, freedom) / (
+        z * z * excess
+    )
+
+
+@inlined
+def _choose_null(x: Shape, y: Shape, n: float, freedom: float, out: Array) -> None:
+    shrinkage = 1 - poisson_share(x.skewness * y.skewness / (n * freedom))
+    if x.n_in_one and y.n_in_one:
+        out[0], out[3], out[4] = EXACTLY, x.n_in_one, y.n_in_one
+    elif (
+        min(x.n_outside, y.n_outside) <= FEW_ROWS
+        or (freedom - 1) * shrinkage / math.sqrt(2 * freedom) > MOST_SHRINKAGE
+    ):
+        out[0] = BY_DRAWS
+    out[1], out[2] = x.key + 3 * y.key, n
+
+
+@kernel
+def measure(
+    x: Ranked,
+    columns: Array,
+    categorical: Array,
+    y: Levels,
+    class_ranks: Array,
+    forms: Array,
+    log_weights: Array,
+    work: Work,
+    out: Measured,
+) -> None:
+    """Sum the squares of V with the weights in each row of ``forms``.
+
+    A single form is filled in here, with the weights of the distance covariance.
+    """
+    table, x_basis, y_basis, x_nodes, y_nodes, level_sums, vectors = work
+    v, whitened, free = vectors[0], vectors[1], vectors[2]
+    n_rows, alone, survival = table.n_rows, len(table.n_rows) == 1, y.kind == SURVIVAL
+    squares, log_p = np.empty(N_DEGREES**2), np.empty(len(forms))
+    by_distance = np.ones((2, N_DEGREES))
+    y_is_whole = y_has_nodes = x_has_nodes = False
+    y_shape, n_untied = Shape(0.0, 0.0, 0.0, 0), -1
+    for place, column in enumerate(columns):
+        if not y_is_whole or x.n_missing[column]:
+            cross_target(x, column, y, table)
+            if survival:
+                fill_log_ranks(table.y, n_rows, y_basis)
+            else:
+                fill_polynomials(table.y, n_rows, y_basis)
+            y_is_whole, y_has_nodes = x.n_missing[column] == 0, False
+            y_shape = Shape(0.0, 0.0, 0.0, 0)
+            if len(forms) == 1:
+                distance_weights(table.y, n_rows, y_basis, by_distance[1])
+        cross_column(x, column, categorical[column], y, table)
+        n_x, n_y = table.x.starts[-1], table.y.starts[-1]
+        if min(n_x, n_y) <= len(n_rows) and alone:
+            continue
+        # Two categories are as good as ordered.
+        x_has_groups = (
+            categorical[column] and (n_x if alone else x.n_levels[column]) > 2
+        )
+        y_has_groups = y.kind == CATEGORIES and (n_y if alone else len(class_ranks)) > 2
+        width = (n_x if alone else x.n_levels[column]) if x_has_groups else N_DEGREES
+        x_side = Scored(table.x, x_basis, x_has_groups, width)
+        height = len(class_ranks) if y_has_groups else N_DEGREES
+        y_side = Scored(table.y, y_basis, y_has_groups, height)
+        n_pooled = (width if x_has_groups else 1) * (height if y_has_groups else 1)
+        if width * height > len(v) or (n_pooled > MOST_POOLED and not alone):
+            continue
+        untied = alone and not x_has_groups and n_x == n_rows[0]
+        if not (untied and n_x == n_untied):
+            if not x_has_groups:
+                fill_polynomials(table.x, n_rows, x_basis)
+            x_has_nodes, n_untied = False, n_x if untied else -1
+        sum_products(table, x_side, y_side, level_sums, v)
+        if alone or n_pooled == 1:
+            whiten_diagonal(n_rows, x_side, y_side, v, whitened, free)
+        else:
+            whiten_pooled(n_rows, x_side, y_side, v, whitened, free)
+
+        freedoms = out.freedoms[place]
+        for term in range(len(squares)):
+            squares[term] = 0
+        for i in range(width):
+            for j in range(height):
+                at, term = i * height + j, _term(x_side, y_side, i, j)
+                squares[term] += v[at] * whitened[at]
+                freedoms[term] += free[at]
+        if not freedoms[0]:
+            continue
+        out.trends[place, 1] = np.nan
+        if n_pooled == 1:
+            out.trends[place, 0] = math.copysign(math.sqrt(squares[0]), v[0])
+            if not alone:
+                out.trends[place, 1] = disagreement(table, x_basis, y_basis)
+        elif alone and not x_has_groups and class_ranks[0] > 0:
+            trend = trend_over_classes(n_rows[0], x_side, y_side, class_ranks, v)
+            out.trends[place, 0] = trend
+        if len(forms) == 1:
+            if not x_has_groups:
+                distance_weights(table.x, n_rows, x_basis, by_distance[0])
+            for term in range(len(squares)):
+                weight = 1.0 if x_has_groups else by_distance[0, term // N_DEGREES]
+                weight *= 1.0 if y_has_groups else by_distance[1, term % N_DEGREES]
+                forms[0, term] = out.distance_weights[place, term] = weight
+
+        last_mean = 0.0
+        for form in range(len(forms)):
+            total = mean = half_variance = 0.0
+            for term in range(len(squares)):
+                total += forms[form, term] * squares[term]
+                mean += forms[form, term] * freedoms[term]
+                half_variance += forms[form, term] ** 2 * freedoms[term]
+            out.sums[place, form] = out.guarded[place, form] = total
+            log_p[form] = 0.0
+            if mean > last_mean:
+                log_p[form] = _rough_log_p(total, mean, half_variance)
+                log_p[form] -= log_weights[form] if form else 0.0
+            last_mean = mean
+        one_degree = len(forms) > 1 or freedoms[1] + freedoms[N_DEGREES] == 0
+        if alone and one_degree and not survival:
+            binary = n_x == 2 and n_y == 2
+            if binary or log_p[0] < LOG_GATE:
+                y_shape = y_shape if y_shape.n_outside else shape_of(y_side)
+                x_shape = shape_of(x_side)
+                _choose_null(x_shape, y_shape, n_rows[0], freedoms[0], out.null[place])
+                out.null[place, 0] += binary
+                log_p[0] = 0.0 if out.null[place, 0] >= EXACTLY else log_p[0]
+        for form in range(len(forms)):
+            if log_p[form] < LOG_GATE:
+                if not x_has_nodes:
+                    fill_nodes(x_side, boolean(False), x_nodes)
+                if not y_has_nodes:
+                    fill_nodes(y_side, survival, y_nodes)
+                x_has_nodes = y_has_nodes = True
+                share = _guard(work, x_side, y_side, forms[form], survival)
+                out.guarded[place, form] *= share

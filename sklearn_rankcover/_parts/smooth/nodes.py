@@ -1,0 +1,79 @@
+"""A few nodes that stand for an ordered variable's many levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit.compiler import kernel
+from ..._ranks.crossing import Margin, empty_margin
+from ..._typing import Array
+from .basis import N_DEGREES, Scored
+
+N_NODES = 24
+
+
+class Nodes(NamedTuple):
+    """Levels with like scores, merged. Categories stay as they are."""
+
+    margin: Margin
+    scores: Array
+    #: In each stratum, the largest step of the first score over its range. It is 1 for
+    #: two levels or for categories, and near 0 without ties.
+    coarseness: Array
+
+
+def empty_nodes(margin: Margin) -> Nodes:
+    """Room for the nodes of a margin."""
+    n_strata, room = len(margin.starts) - 1, len(margin.sizes) + N_NODES
+    scores = np.empty((room, N_DEGREES))
+    return Nodes(empty_margin(n_strata, room), scores, np.empty(n_strata))
+
+
+@kernel
+def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
+    """Cut into equal lengths the path of the scores, or their range ``by_value``."""
+    (starts, sizes, names), (scores, norms) = side.margin, side.basis
+    (new_starts, new_sizes, new_names), means = out.margin, out.scores
+    path, n_nodes = np.empty(starts[-1]), 0
+    for stratum in range(len(starts) - 1):
+        start, stop = starts[stratum], starts[stratum + 1]
+        low, high, step = np.inf, -np.inf, 0.0
+        for level in range(start, stop if not side.categorical else start):
+            low, high = min(low, scores[0, level]), max(high, scores[0, level])
+            if level > start:
+                step = max(step, abs(scores[0, level] - scores[0, level - 1]))
+        out.coarseness[stratum] = step / (high - low) if high > low else 1
+        merges = stop - start > N_NODES and high > low
+        length = high - low
+        if merges and not by_value:
+            for level in range(start, stop):
+                path[level] = 0
+            for degree in range(N_DEGREES):
+                if norms[stratum, degree]:
+                    scale, so_far = norms[stratum, degree] ** -0.5, 0.0
+                    for level in range(start + 1, stop):
+                        so_far += abs(scores[degree, level] - scores[degree, level - 1])
+                        path[level] += scale * so_far
+            length = path[stop - 1]
+        first, n_slots = n_nodes, N_NODES if merges else stop - start
+        for node in range(first, first + n_slots):
+            new_sizes[node] = 0
+            for degree in range(N_DEGREES):
+                means[node, degree] = 0
+        for level in range(start, stop):
+            node = first + level - start
+            if merges:
+                place = high - scores[0, level] if by_value else path[level]
+                node = first + int(place * ((N_NODES - 1e-6) / length))
+            new_sizes[node] += sizes[level]
+            new_names[node] = names[level]
+            for degree in range(0 if side.categorical else N_DEGREES):
+                means[node, degree] += sizes[level] * scores[degree, level]
+        for node in range(first, first + n_slots):
+            size = new_sizes[node]
+            if size:
+                new_sizes[n_nodes], new_names[n_nodes] = size, new_names[node]
+                for degree in range(N_DEGREES):
+                    means[n_nodes, degree] = means[node, degree] / size
+                n_nodes += 1
+        new_starts[stratum + 1] = n_nodes
