@@ -1,12 +1,17 @@
 """Small calls that between them reach every kernel."""
 
-from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from . import rankcover_pairwise, rankcover_score, rankcover_test
+from . import (
+    RankCoverJointSelector,
+    RankCoverSelector,
+    rankcover_pairwise,
+    rankcover_score,
+    rankcover_test,
+)
 from ._engine.options import METHODS
 from ._parts.cover.kernels import MOST_BY_LINES
 from ._typing import Array
@@ -26,18 +31,24 @@ def _table(n_rows: int) -> tuple[Array, list[Any]]:
     return X, [z, z.round(1), np.round(z) / 2, z > 0, z > np.sort(z)[-4], codes]
 
 
+def _fit_in_each_design(X: Array, y: Any, methods: list[str]) -> None:
+    rows = np.arange(len(X))
+    for method in methods:
+        selector = RankCoverSelector(method, k=1, categorical_features=_CATEGORIES)
+        selector.fit(X, y).fit(sparse.csc_array(X), y).fit(X, y, subjects=rows)
+        for n_strata in 2, len(X) // 4:
+            selector.fit(X, y, strata=rows % n_strata)
+    RankCoverJointSelector(3, categorical_features=_CATEGORIES).fit(X, y)
+
+
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
     for n_rows in 12, 400:
         X, targets = _table(n_rows)
         for y in targets:
-            for data, method in product([X, sparse.csc_array(X)], _TABULATED):
-                rankcover_score(
-                    data, y, method=method, categorical_features=_CATEGORIES
-                )
-            for n_strata in 2, n_rows // 4:
-                strata = np.arange(n_rows) % n_strata
-                rankcover_score(X, y, strata=strata, categorical_features=_CATEGORIES)
+            _fit_in_each_design(X, y, _TABULATED)
+        survival = np.rec.fromarrays([X[:, -1] < 0.7, np.exp(targets[0])])
+        _fit_in_each_design(X, survival, ["hybrid"])
     rankcover_test(X[:12, 0], targets[0][:12], metric="euclidean")
     rankcover_pairwise(X)
     X, targets = _table(MOST_BY_LINES)

@@ -12,7 +12,12 @@ from numba.extending import is_jitted
 from scipy import sparse
 
 import sklearn_rankcover
-from sklearn_rankcover import RankCoverSelector, __main__, rankcover_test
+from sklearn_rankcover import (
+    RankCoverJointSelector,
+    RankCoverSelector,
+    __main__,
+    rankcover_test,
+)
 from sklearn_rankcover._engine.options import METHODS
 from sklearn_rankcover._jit import cache
 
@@ -56,6 +61,12 @@ def use_in_other_ways():
                     RankCoverSelector(method, k=1).fit(data, y)
             RankCoverSelector(k=1).fit(counts, y, strata=np.arange(n_rows) // 5)
             rankcover_test(X[:, 1].round(), y, categorical_features=[0])
+        times = np.rec.fromarrays([np.exp(z).round(1), rng.random(n_rows) < 0.8])
+        for y in z, z > np.median(z), times:
+            twice = np.repeat(np.arange(n_rows), 2)
+            for data in X, counts:
+                RankCoverSelector(k=1).fit(data[twice], y[twice], subjects=twice)
+                RankCoverJointSelector(2).fit(data, y, strata=np.arange(n_rows) % 2)
 
 
 def check_in_a_new_process():
