@@ -207,5 +207,7 @@ def plot_cover(
     panel.set_xlabel(f"rank of {x_name}", **VERBATIM)
     panel.set_title(title)
     if is_new:
+        # The panel is square already, and a fixed aspect makes the layout clip ticks.
+        panel.set_aspect("auto")
         make_room(ax)
     return ax
