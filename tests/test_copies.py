@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn import datasets
 
 from sklearn_rankcover import RankCoverSelector, rankcover_score
-from sklearn_rankcover._inputs import fingerprints
+from sklearn_rankcover._inputs import copies, fingerprints
 from sklearn_rankcover._inputs.copies import count_copied_rows
 from sklearn_rankcover._inputs.table import Table
 from sklearn_rankcover._inputs.target import read_target
@@ -52,7 +52,8 @@ def test_copies_of_any_kind_of_row(rng, feature, target):
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_fingerprints_are_equal_where_the_rows_are(monkeypatch, rng, container):
-    monkeypatch.setattr(fingerprints, "_BLOCK_VALUES", 1_000)
+    monkeypatch.setattr(fingerprints, "_BLOCK_VALUES", 4_000)
+    monkeypatch.setattr(fingerprints, "_PIECE_VALUES", 300)
     X = rng.choice([0.0, -0.0, 1, -1, 2, np.nan, np.inf], (2_000, 6))
     found = fingerprints.of_table(Table(container(X), None), range(1, 5))
     expected = [str(row + 0.0) for row in X[:, 1:5]]
@@ -125,6 +126,16 @@ def test_independent_rows_of_few_values_that_go_together(rng):
         n_warned += count(X, y) > 0
     assert n_with_equal_rows > 200
     assert n_warned <= 1
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_what_chance_explains_is_not_searched(monkeypatch, rng, container):
+    X, y = rng.random((10_000, 100)) < 0.053, rng.random(10_000) < 0.5
+    assert pd.DataFrame(np.c_[X, y]).duplicated().sum() > 100
+    rows = rng.integers(10_000, size=10_000)
+    assert count(container(X[rows]), y[rows]) > 3_500
+    monkeypatch.setattr(copies, "_is_beyond_chance", None)
+    assert count(container(X), y) == 0
 
 
 @pytest.mark.parametrize("name", ["iris", "wine", "digits", "diabetes"])

@@ -6,7 +6,9 @@ makes rows that are equal in all but one place too, and copying does not.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -49,53 +51,61 @@ def _n_repeats(keys: Array) -> int:
     return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
-def _enough_rows_repeat(table: Table, target: Array) -> bool:
-    """Look at ever more columns, in ever fewer rows. Most tables need just one."""
+def _enough_rows_repeat(table: Table, target: Array, least: float, stop: int) -> bool:
+    """Look at ever more columns, ``stop`` at first, in ever fewer rows."""
     n_rows, n_columns = table.shape
     rows: Array | slice = slice(None)
-    features, least = np.zeros(n_rows, np.uint64), _least_harmful(n_rows)
-    start, stop = 0, 1 if table.sparse_matrix is None else n_columns
-    while True:
-        features += fingerprints.of_table(table, range(start, stop), rows)
+    features = fingerprints.of_table(table, range(stop))
+    while stop < n_columns:
         keys = features + target[rows]
-        if stop == n_columns:
-            return _n_repeats(keys[features != 0]) >= least
         if (n_repeats := _n_repeats(keys)) < least:
             return False
         if n_repeats < len(keys) / 2:
             repeated = _counts(keys) > 1
             rows, features = np.arange(n_rows)[rows][repeated], features[repeated]
         start, stop = stop, min(n_columns, 8 * stop)
+        features += fingerprints.of_table(table, range(start, stop), rows)
+    return _n_repeats((features + target[rows])[features != 0]) >= least
 
 
-def _groups(table: Table, rows: Array | slice) -> Array:
+def _groups(table: Table, rows: Array | slice) -> Iterator[Array]:
     """The fingerprints of some rows in each group of columns."""
     edges = np.unique(np.arange(_N_GROUPS + 1) * table.shape[1] // _N_GROUPS)
-    spans = [range(*ends) for ends in pairwise(edges)]
-    return np.array([fingerprints.of_table(table, span, rows) for span in spans])
+    return (fingerprints.of_table(table, range(*e), rows) for e in pairwise(edges))
 
 
-def _pairs_by_chance(groups: Array, n_rows: int) -> float:
+def _pairs_by_chance(groups: Iterable[Array], n_rows: int) -> float:
     """The equal pairs of filled rows, if the groups of columns were independent."""
-    equal = math.prod(map(_chance_of_a_match, groups))
-    empty = math.prod((groups == 0).mean(axis=1) ** 2)
-    return n_rows**2 / 2 * max(0.0, equal - empty)
+    equal = empty = n_rows**2 / 2
+    for group in groups:
+        equal *= _chance_of_a_match(group)
+        empty *= np.mean(group == 0) ** 2
+        if not equal:
+            break
+    return max(0.0, equal - empty)
 
 
-def _has_few_values(table: Table) -> bool:
-    """Whether a glance shows that chance would hide any copies."""
+def _sparse_pairs_at_a_glance(matrix: Any) -> float:
+    """The same from how full each column is, and a sample of the stored values."""
+    n_rows = matrix.shape[0]
+    filled = np.minimum(1, np.diff(matrix.indptr) / n_rows)
+    empty = np.prod((1 - filled) ** 2)
+    sample = matrix.data[:: max(1, matrix.nnz // _SAMPLED_ROWS)]
+    # Short rows are near copies of each other, whatever their values.
+    has_short_rows = empty > 1 / n_rows or len(sample) < 2
+    match = 1 if has_short_rows else _chance_of_a_match(sample)
+    return n_rows**2 / 2 * (np.prod((1 - filled) ** 2 + match * filled**2) - empty)
+
+
+def _pairs_at_a_glance(table: Table) -> float:
+    """The same from a sample of the rows, or 0 where that would save little."""
     n_rows, n_columns = table.shape
     if (matrix := table.sparse_matrix) is not None:
-        # Judge by where the zeros are, as short rows are near copies of each other.
-        filled = np.minimum(1, np.diff(matrix.indptr) / n_rows)
-        empty = np.prod((1 - filled) ** 2)
-        equal = np.prod((1 - filled) ** 2 + filled**2)
-        return empty > 1 / n_rows and n_rows * (equal - empty) / 2 > 1 / _MARGIN
+        return _sparse_pairs_at_a_glance(matrix)
     step = n_rows // _SAMPLED_ROWS
-    if step < 8 or n_columns > 2 * _N_GROUPS:  # the sample would save little
-        return False
-    sample = _groups(table, slice(None, None, step))
-    return _pairs_by_chance(sample, n_rows) > n_rows / _MARGIN
+    if step < 8 or n_columns > 8 * _N_GROUPS:
+        return 0
+    return _pairs_by_chance(_groups(table, slice(None, None, step)), n_rows)
 
 
 def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
@@ -106,8 +116,12 @@ def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
     )
     if len(first) ** 2 < n_rows:  # few values, in however many columns
         return False
-    is_near = np.any([_counts((whole - g)[first]) > 1 for g in groups], axis=0)
-    repeats = (counts > 1) & ~is_near
+    repeats, is_near = counts > 1, np.zeros(len(first), bool)
+    for group in groups:
+        is_near |= _counts((whole - group)[first]) > 1
+        repeats &= ~is_near
+        if repeats.sum() <= is_near.sum() / _MARGIN:  # the rest can't change that
+            return False
     is_mixed = np.bincount(codes, target != target[first][codes]) > 0
     # Replicates of an experiment have equal features, but each has its own target.
     n_mixed_by_chance = repeats.sum() * (1 - _chance_of_a_match(target))
@@ -122,15 +136,20 @@ def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
 
 def count_copied_rows(table: Table, outputs: list[Output]) -> int:
     """The filled rows that repeat another in X and y, or 0 if they do no harm."""
-    parts = [v for y in outputs for v in (y.values, y.events) if v is not None]
-    positions = table.shape[1] + np.arange(len(parts))
-    target = fingerprints.of_values(np.array(parts).T, positions)
-    if _has_few_values(table) or not _enough_rows_repeat(table, target):
+    (n_rows, n_columns), n_pairs = table.shape, _pairs_at_a_glance(table)
+    if (least := max(_least_harmful(n_rows), _MARGIN * n_pairs)) > n_rows:
         return 0
-    groups = _groups(table, slice(None))
+    parts = [v for y in outputs for v in (y.values, y.events) if v is not None]
+    positions = n_columns + np.arange(len(parts))
+    target = fingerprints.of_values(np.array(parts).T, positions)
+    # One column tells the rows of most tables apart.
+    needs_all = n_pairs >= 1 or table.sparse_matrix is not None
+    if not _enough_rows_repeat(table, target, least, n_columns if needs_all else 1):
+        return 0
+    groups = np.array(list(_groups(table, slice(None))))
     filled = groups.any(axis=0)
     groups, target = groups[:, filled], target[filled]
-    if not _is_beyond_chance(groups, target, _least_harmful(table.shape[0])):
+    if not _is_beyond_chance(groups, target, _least_harmful(n_rows)):
         return 0
     return len(target) - len(np.unique(groups.sum(axis=0) + target))
 

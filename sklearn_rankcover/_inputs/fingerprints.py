@@ -15,7 +15,9 @@ from .._typing import Array
 from .columns import to_floats
 from .table import Table
 
-_BLOCK_VALUES = 2**19
+_BLOCK_VALUES = 2**21
+#: What is converted at a time, to stay in the processor's cache.
+_PIECE_VALUES, _LEAST_PIECE_ROWS = 2**16, 64
 
 
 def _weights(positions: Array) -> Array:
@@ -28,8 +30,6 @@ def _weights(positions: Array) -> Array:
 
 def _bits(values: Array) -> Array:
     """Some columns as whole numbers, which are equal where the values are."""
-    if np.ma.isMaskedArray(values) or values.dtype.kind in "mM":
-        values = to_floats(values.T).T
     if values.dtype.kind in "biu":
         return values.astype(np.int64, copy=False).view(np.uint64)
     bits = np.add(values, 0.0, dtype=float).view(np.uint64)  # -0.0 becomes 0.0
@@ -40,13 +40,20 @@ def _bits(values: Array) -> Array:
 
 def of_values(values: Array, positions: Array) -> Array:
     """The fingerprint of each row of an array of the columns at ``positions``."""
-    return np.einsum("ij,j->i", _bits(values), _weights(positions))
+    if np.ma.isMaskedArray(values) or values.dtype.kind in "mM":
+        values = to_floats(values.T).T  # whole columns, as it may rank them
+    weights, found = _weights(positions), np.empty(len(values), np.uint64)
+    step = max(_LEAST_PIECE_ROWS, _PIECE_VALUES // len(positions))
+    for start in range(0, len(values), step):
+        piece = slice(start, start + step)
+        np.einsum("ij,j->i", _bits(values[piece]), weights, out=found[piece])
+    return found
 
 
 def _of_sparse(X: Any, span: range) -> Array:
     total = np.zeros(X.shape[0], np.uint64)
     # Each part costs a pass over the rows, so it holds more values than there are rows.
-    n_values = max(_BLOCK_VALUES, 4 * X.shape[0])
+    n_values = max(8 * _PIECE_VALUES, 4 * X.shape[0])
     edges = X.indptr[span.start : span.stop + 1]
     cuts = np.searchsorted(edges, np.arange(edges[0], edges[-1], n_values))
     for start, stop in pairwise(np.unique([*cuts, len(span)])):
