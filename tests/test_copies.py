@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from sklearn import datasets
 
-from sklearn_rankcover import RankCoverSelector, rankcover_score
+from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector, rankcover_score
 from sklearn_rankcover._inputs import copies, fingerprints
 from sklearn_rankcover._inputs.copies import count_copied_rows
 from sklearn_rankcover._inputs.table import Table
@@ -37,10 +37,15 @@ def count(X, y):
 
 def test_one_warning_counts_the_copies_and_says_what_to_do(rng):
     X, y = rng.normal(size=(270, 20))[ROWS], rng.normal(size=270)[ROWS]
-    for call in rankcover_score, RankCoverSelector(k=1).fit:
+    for call in (
+        rankcover_score,
+        RankCoverSelector(k=1).fit,
+        RankCoverJointSelector(1).fit,
+    ):
         with pytest.warns(UserWarning, match="^30 of the 300.*Drop.*subjects") as seen:
             call(X, y)
         assert [warning.filename for warning in seen] == [__file__]
+    rankcover_score(X, y, subjects=ROWS)
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -60,6 +65,14 @@ def test_fingerprints_are_equal_where_the_rows_are(monkeypatch, rng, container):
     assert (
         pd.factorize(found)[0].tolist() == pd.Series(expected).factorize()[0].tolist()
     )
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame, Sliced])
+def test_a_sample_has_the_fingerprints_of_its_rows(rng, container):
+    table = Table(container(rng.choice([0, 1, np.nan], (100, 7))), None)
+    found = fingerprints.of_sample(table, np.array([0, 3, 7]), slice(None, None, 9))
+    for own, span in zip(found, [range(3), range(3, 7)], strict=True):
+        assert own.tolist() == fingerprints.of_table(table, span)[::9].tolist()
 
 
 @pytest.mark.parametrize("container", CONTAINERS)

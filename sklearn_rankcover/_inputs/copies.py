@@ -6,7 +6,6 @@ makes rows that are equal in all but one place too, and copying does not.
 """
 
 import math
-from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -20,7 +19,7 @@ from .target import Output
 
 #: The columns are cut into this many groups. Near copies differ in just one.
 _N_GROUPS = 16
-_SAMPLED_ROWS = 256
+_SAMPLED_ROWS, _MOST_SAMPLED_COLUMNS = 256, 256
 #: Copies must be this many times what independent columns give. And where one place
 #: can vary in this many ways or more, chance gives as many near copies for each copy.
 _MARGIN = 3
@@ -68,13 +67,11 @@ def _enough_rows_repeat(table: Table, target: Array, least: float, stop: int) ->
     return _n_repeats((features + target[rows])[features != 0]) >= least
 
 
-def _groups(table: Table, rows: Array | slice) -> Iterator[Array]:
-    """The fingerprints of some rows in each group of columns."""
-    edges = np.unique(np.arange(_N_GROUPS + 1) * table.shape[1] // _N_GROUPS)
-    return (fingerprints.of_table(table, range(*e), rows) for e in pairwise(edges))
+def _group_edges(n_columns: int) -> Array:
+    return np.unique(np.arange(_N_GROUPS + 1) * n_columns // _N_GROUPS)
 
 
-def _pairs_by_chance(groups: Iterable[Array], n_rows: int) -> float:
+def _pairs_by_chance(groups: Array, n_rows: int) -> float:
     """The equal pairs of filled rows, if the groups of columns were independent."""
     equal = empty = n_rows**2 / 2
     for group in groups:
@@ -103,9 +100,13 @@ def _pairs_at_a_glance(table: Table) -> float:
     if (matrix := table.sparse_matrix) is not None:
         return _sparse_pairs_at_a_glance(matrix)
     step = n_rows // _SAMPLED_ROWS
-    if step < 8 or n_columns > 8 * _N_GROUPS:
+    if step < 8 or n_columns > _MOST_SAMPLED_COLUMNS:
         return 0
-    return _pairs_by_chance(_groups(table, slice(None, None, step)), n_rows)
+    rows = slice(None, None, step)
+    if not _n_repeats(fingerprints.of_table(table, range(1), rows)):
+        return 0
+    groups = fingerprints.of_sample(table, _group_edges(n_columns), rows)
+    return _pairs_by_chance(groups, n_rows)
 
 
 def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
@@ -146,7 +147,8 @@ def count_copied_rows(table: Table, outputs: list[Output]) -> int:
     needs_all = n_pairs >= 1 or table.sparse_matrix is not None
     if not _enough_rows_repeat(table, target, least, n_columns if needs_all else 1):
         return 0
-    groups = np.array(list(_groups(table, slice(None))))
+    spans = (range(*ends) for ends in pairwise(_group_edges(n_columns)))
+    groups = np.array([fingerprints.of_table(table, span) for span in spans])
     filled = groups.any(axis=0)
     groups, target = groups[:, filled], target[filled]
     if not _is_beyond_chance(groups, target, _least_harmful(n_rows)):

@@ -38,10 +38,15 @@ def _bits(values: Array) -> Array:
     return bits
 
 
+def _as_numbers(values: Array) -> Array:
+    """Give this whole columns, as it may rank them."""
+    is_plain = not np.ma.isMaskedArray(values) and values.dtype.kind not in "mM"
+    return values if is_plain else to_floats(values.T).T
+
+
 def of_values(values: Array, positions: Array) -> Array:
     """The fingerprint of each row of an array of the columns at ``positions``."""
-    if np.ma.isMaskedArray(values) or values.dtype.kind in "mM":
-        values = to_floats(values.T).T  # whole columns, as it may rank them
+    values = _as_numbers(values)
     weights, found = _weights(positions), np.empty(len(values), np.uint64)
     step = max(_LEAST_PIECE_ROWS, _PIECE_VALUES // len(positions))
     for start in range(0, len(values), step):
@@ -73,3 +78,13 @@ def of_table(table: Table, span: range, rows: Array | slice = slice(None)) -> Ar
     blocks = table.dense_blocks(max(1, _BLOCK_VALUES // table.shape[0]), span)
     parts = (of_values(block.values[rows], block.positions) for block in blocks)
     return reduce(np.add, parts)
+
+
+def of_sample(table: Table, edges: Array, rows: slice) -> Array:
+    """The fingerprints of a few rows of a dense table, in each run between edges."""
+    n_rows, n_columns = table.shape
+    terms = np.empty((len(range(n_rows)[rows]), n_columns), np.uint64)
+    for block in table.dense_blocks(max(1, _BLOCK_VALUES // n_rows), range(n_columns)):
+        terms[:, block.positions] = _bits(_as_numbers(block.values[rows]))
+    terms *= _weights(np.arange(n_columns))
+    return np.add.reduceat(terms, edges[:-1], axis=1).T
