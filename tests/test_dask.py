@@ -97,9 +97,10 @@ def test_a_dask_frame_keeps_its_names():
     assert_array_equal(selector.transform(lazy), frame[["g0", "y"]])
 
 
-def test_progress_on_a_local_scheduler(capsys):
-    scores(da.from_array(X, (128, 25)), Y, verbose=1)
-    assert "80/80" in capsys.readouterr().err
+@pytest.mark.parametrize("chunks", [(128, 25), (128, 80), (300, 80)])
+def test_progress_on_a_local_scheduler(capsys, chunks):
+    scores(da.from_array(X, chunks), Y, verbose=1)
+    assert "80/80" in capsys.readouterr().err.split("\r")[-1]
 
 
 @pytest.mark.usefixtures("small_memory")

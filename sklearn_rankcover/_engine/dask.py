@@ -73,10 +73,15 @@ def _in_whole_columns(X: Any) -> Iterator[Any]:
 
 def _compute_locally(tested: Any, n_columns: int, verbose: int) -> Array:
     with progress(verbose, total=n_columns, unit=" features") as advance:
+        counted: set[int] = set()
 
-        def count(key: Any, result: Any, *_: Any) -> None:
-            if isinstance(key, tuple) and key[0] == tested.name:
-                advance(len(result.item().positions))
+        def count(_: Any, result: Any, *__: Any) -> None:
+            # Dask renames the tasks that it fuses, so ours are known by their results.
+            is_box = isinstance(result, np.ndarray) and result.shape == (1, 1)
+            own = result.item() if is_box else None
+            if isinstance(own, _Tested) and own.positions[0] not in counted:
+                counted.add(own.positions[0])
+                advance(len(own.positions))
 
         with Callback(posttask=count) if verbose else nullcontext():
             return collect(tested.compute()[0], n_columns, verbose=0)
