@@ -24,7 +24,9 @@ def assert_warns_in_x_and_y(values, cause):
     with pytest.warns(UserWarning, match=f"^Column 'a' of X .*{cause}"):
         scores(pd.DataFrame({"a": values, "b": Y}), Y)
     with pytest.warns(UserWarning, match=f"^y .*{cause}"):
-        scores(X, pd.Series(values))
+        scores(X, pd.Series(values).rename(None))
+    with pytest.warns(UserWarning, match=f"^Column 'a' of y .*{cause}"):
+        scores(X, pd.Series(values, name="a"))
 
 
 @pytest.mark.parametrize(

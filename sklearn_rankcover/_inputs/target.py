@@ -60,7 +60,9 @@ def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
             )
         ]
     if len(shape) == 1:
-        return [(name, data)]
+        own = getattr(data, "name", None) if is_series(data) else None
+        is_named = isinstance(own, str) and own not in ("", name)
+        return [(f"Column {own!r} of {name}" if is_named else name, data)]
     return [
         (f"Column {label!r} of {name}", column_at(data, position))
         for position, label in enumerate(column_names(data))
