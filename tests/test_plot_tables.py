@@ -118,6 +118,19 @@ def test_the_few_rows_outside_the_zeros_are_all_drawn(rng):
     assert list(np.bincount(places)) == [1_000, 50, 50, 50, 50]
 
 
+def test_values_in_far_clumps_are_drawn_by_rank(rng):
+    y = rng.normal(size=200)
+    X = pd.DataFrame({"plain": y, "coded": np.where(y < -1, -999, y)})
+    plain, coded = top(X, y)
+    assert (plain.get_xlabel(), coded.get_xlabel()) == ("plain", "coded (by rank)")
+    assert texts(coded.xaxis)[::3] == ["-999", f"{y.max():.3g}"]
+    places, heights = coded.collections[0].get_offsets().T
+    assert list(places[np.argsort(heights)][-3:]) == list(
+        np.arange(-2, 1) + sum(y >= -1)
+    )
+    assert_readable([plain, coded])
+
+
 @pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
 def test_dates_are_short_and_on_their_own_clock(rng, library):
     when = pd.date_range("2024-03-01 09:00", periods=100, freq="D", tz="Asia/Tokyo")

@@ -17,7 +17,7 @@ from matplotlib.ticker import (
 
 from .._typing import Array
 from ._panels import VERBATIM, format_number, shorten
-from ._variables import Variable
+from ._variables import Variable, in_groups
 
 #: The letters of small type that fit side by side under a panel.
 _LETTERS_ACROSS = 36
@@ -74,6 +74,16 @@ def _has_long_tail(values: Array) -> bool:
     """Whether three rows in four would share a tenth of a linear axis."""
     low, bulk, high = np.quantile(values, [0, 0.75, 1])
     return 0 <= low < bulk and 10 * (bulk - low) < high - low and high > 30 * low
+
+
+def is_clumped(variable: Variable) -> bool:
+    """Whether no scale would spread the rows, as where -999 stands for a gap."""
+    values = variable.values[~np.isnan(variable.values)]
+    if variable.kind != "number" or not len(values) or in_groups(variable):
+        return False
+    # Nine rows in ten lie in a tenth of the axis, in one stretch or in several.
+    fullest = np.sort(np.histogram(values - values.min(), 40)[0])[-4:]
+    return fullest.sum() > 0.9 * len(values) and not _has_long_tail(values)
 
 
 def set_scale(axis: Axis, variable: Variable) -> None:

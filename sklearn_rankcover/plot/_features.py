@@ -10,11 +10,12 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._inputs.matrix import as_matrix, column_at, declared_categorical
 from .._inputs.parameters import require_count
 from .._selector import RankCoverSelector, best_first, feature_names
+from ._axes import is_clumped
 from ._pairs import Classes
 from ._panels import VERBATIM, format_pvalue, make_room, new_panels, shorten
 from ._survival import Survival
 from ._targets import read_one_target
-from ._variables import read_variable
+from ._variables import by_rank, read_variable
 
 _PANEL_INCHES = 3.0, 2.1
 _INCHES_A_CLASS = 0.15
@@ -85,9 +86,11 @@ def plot_top_features(
     rows_begun = set()
     for panel, position in zip(np.ravel(ax), best, strict=False):
         x = read_variable(column_at(X, position), declared[position], from_dtype)
+        name, title = shorten(names[position], 36), _title(selector, position)
+        if is_clumped(x) and not isinstance(target, Survival):
+            x, name = by_rank(x), f"{shorten(name, 26)} (by rank)"
         target.draw(panel, x, first_in_row=_row_of(panel) not in rows_begun)
         rows_begun.add(_row_of(panel))
-        name, title = shorten(names[position], 36), _title(selector, position)
         if isinstance(target, Survival):  # whose x axis is the time
             title = f"{name}\n{title}"
         else:

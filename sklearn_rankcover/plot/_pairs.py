@@ -57,7 +57,8 @@ class Ordered(NamedTuple):
             ax.plot(middles, "o", color=LINE, ms=4)
             if bands is None:
                 ax.vlines(range(len(parts)), quartiles[:, 0], quartiles[:, 1], LINE)
-        ax.set_ylabel(self.name, **VERBATIM)
+        if first_in_row:
+            ax.set_ylabel(self.name, **VERBATIM)
 
 
 class Classes(NamedTuple):

@@ -109,8 +109,10 @@ def plot_scores(
     ax = one_panel(ax, (6.4, 1.6 + 0.19 * n_lines))
     colours = np.select([always, selected], [PALE, PICKED], OTHER)[order[:n_named]]
     bars = ax.barh(range(n_named), scores[:n_named], color=colours)
-    values = [f"{score:.{int(score < 10)}f}" for score in scores[:n_named] + 0.0]
-    ax.bar_label(bars, values, padding=2, fontsize="x-small", color="0.3")
+    values = [f"{score:.{int(score < 9.95)}f}" for score in scores[:n_named] + 0.0]
+    # The cut-off passes behind the numbers.
+    backing = {"facecolor": ax.get_facecolor(), "linewidth": 0, "pad": 0.5}
+    ax.bar_label(bars, values, padding=2, fontsize="x-small", color="0.3", bbox=backing)
     ticks: dict[float, str] = {i: shorten(names[order[i]]) for i in range(n_named)}
     n_more = int((selected & ~always)[order[n_named:]].sum())
     ticks |= _draw_the_rest(ax, scores, n_named, n_named + n_more)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
+from .._parts.survival import log_rank_scores
 from .._typing import Array
 from ._axes import set_scale
 from ._pairs import by_effect
@@ -29,7 +30,8 @@ class Survival(NamedTuple):
         """A Kaplan-Meier curve for each category or range of ``x``."""
         times = self.variable.values
         if x.kind == "category" and (groups := in_groups(x)):
-            groups = by_effect(groups, -self._log_rank_scores(), _MOST_CURVES)
+            risks = log_rank_scores(times, self.events)
+            groups = by_effect(groups, -risks, _MOST_CURVES)
             colours = colormaps["tab10"](np.arange(_MOST_CURVES))
         else:
             groups = in_ranges(x, 4)
@@ -59,11 +61,3 @@ class Survival(NamedTuple):
     def _kaplan_meier(self, rows: Array) -> Any:
         times, censored = self.variable.values[rows], ~self.events[rows]
         return stats.ecdf(stats.CensoredData.right_censored(times, censored)).sf
-
-    def _log_rank_scores(self) -> Array:
-        """Each row's event, less the cumulative hazard up to its time."""
-        _, level, sizes = np.unique(
-            self.variable.values, return_inverse=True, return_counts=True
-        )
-        at_risk = np.cumsum(sizes[::-1])[::-1]
-        return self.events - np.cumsum(np.bincount(level, self.events) / at_risk)[level]

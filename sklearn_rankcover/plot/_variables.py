@@ -138,6 +138,13 @@ def read_variable(data: Any, categorical: bool, from_dtype: bool = True) -> Vari
     )
 
 
+def by_rank(variable: Variable) -> Variable:
+    """The same values at equal distances."""
+    ranks, present = variable.values.copy(), ~np.isnan(variable.values)
+    levels, ranks[present] = np.unique(ranks[present], return_inverse=True)
+    return Variable(ranks, "order", lambda rank: variable.text(levels[int(rank)]))
+
+
 def equal_bins(values: Array, n_bins: int) -> Array:
     """Number up to ``n_bins`` ranges of about equal rows from 0. Ties stay together."""
     _, levels, sizes = np.unique(values, return_inverse=True, return_counts=True)
