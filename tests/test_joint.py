@@ -92,6 +92,30 @@ def test_a_pair_need_not_pass_the_screen(rng):
     assert set(chosen(X, y, 2, n_candidates=3)) == set(pair)
 
 
+def test_finds_a_pair_that_stronger_features_hide(rng):
+    X = rng.normal(size=(800, 300))
+    y = 5 * X[:, :3].sum(axis=1) + np.sign(X[:, 3] * X[:, 4])
+    assert set(chosen(X, y, 5, n_candidates=10)) == set(range(5))
+
+
+def test_auto_keeps_a_near_copy_whose_difference_matters(rng):
+    X = rng.normal(size=(500, 50))
+    X[:, 1] = X[:, 0] + X[:, 1] / 4
+    assert set(chosen(X, 5 * X[:, 0] - 4 * X[:, 1] + rng.normal(size=500), "auto")) == {
+        0,
+        1,
+    }
+
+
+def test_survival(rng):
+    X = rng.normal(size=(600, 40))
+    X[:, 4] = X[:, 0] + X[:, 4] / 10
+    time = rng.exponential(size=600) / np.exp(X[:, 0] + X[:, 1] ** 2 / 2)
+    censored_at = rng.exponential(size=600) * np.exp(X[:, 2])
+    y = np.rec.fromarrays([time <= censored_at, np.minimum(time, censored_at)])
+    assert chosen(X, y, "auto") in ([0, 1], [4, 1])
+
+
 def test_a_shorter_fit_is_the_start_of_a_longer(untidy):
     whole = RankCoverJointSelector("all", n_candidates=25).fit(*untidy)
     assert sorted(whole.order_) == list(range(40))
@@ -200,6 +224,15 @@ def test_strata_act_as_a_chosen_variable(rng):
     with sklearn.config_context(enable_metadata_routing=True):
         model = make_pipeline(RankCoverJointSelector(2), Ridge())
         assert set(model.fit(X, y, strata=batch)[0].order_) == {7, 8}
+
+
+@pytest.mark.parametrize("size", [2, 20])
+def test_auto_sees_through_a_batch_effect_in_every_feature(rng, size):
+    batch = np.arange(600) // size
+    X = rng.normal(size=(600, 30))
+    y = X[:, :3].sum(axis=1) + rng.normal(size=600)
+    X += 4 * rng.normal(size=(600, 30))[batch]
+    assert set(chosen(X, y, "auto", strata=batch)) == {0, 1, 2}
 
 
 def test_the_rest_are_chosen_given_those_always_kept(rng):

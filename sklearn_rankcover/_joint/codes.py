@@ -26,16 +26,14 @@ class Coded(NamedTuple):
     categorical: bool
 
 
-def rank_steps(values: Array) -> Array:
+def rank_steps(values: Array, n_more_zeros: int = 0) -> Array:
     """The step of each value's mid-rank among those that are present."""
     is_present = ~np.isnan(values)
     # Zeros are set aside, so that a sparse column costs a short sort.
     listed = np.flatnonzero(is_present & (values != 0))
     levels, level_of = np.unique(np.append(values[listed], 0), return_inverse=True)
-    counts, n_present = (
-        np.bincount(level_of[:-1], minlength=len(levels)),
-        is_present.sum(),
-    )
+    counts = np.bincount(level_of[:-1], minlength=len(levels))
+    n_present = is_present.sum() + n_more_zeros
     counts[level_of[-1]] = n_present - len(listed)
     steps = (2 * np.cumsum(counts) - counts) * N_STEPS // max(1, 2 * n_present)
     codes = np.where(is_present, np.uint16(steps[level_of[-1]]), np.uint16(GAP))
@@ -74,6 +72,19 @@ def encode(columns: Array, categorical: Array) -> list[Coded]:
         compress((category_codes if is_category else rank_steps)(values), is_category)
         for values, is_category in zip(columns, categorical.tolist(), strict=True)
     ]
+
+
+def encode_thin(values: Array, rows: Array, n_rows: int, categorical: bool) -> Coded:
+    """What ``encode`` gives for a column that is 0 in all but a few ``rows``."""
+    n_zeros = n_rows - len(values)
+    if categorical:
+        mode, codes = 0, np.minimum(1 + category_codes(values), MOST_CATEGORIES - 1)
+    else:
+        steps = rank_steps(np.append(values, 0), n_zeros - 1)
+        mode, codes = steps[-1], steps[:-1]
+    counts = np.bincount(codes, minlength=1 if categorical else GAP + 1)
+    counts[mode] += n_zeros
+    return Coded(codes.astype(np.uint16), rows.astype(np.uint32), counts, categorical)
 
 
 class Columns:

@@ -28,6 +28,20 @@ class Goal(NamedTuple):
     ordered: list[bool]
 
 
+def _rank_shares(values: Array) -> Array:
+    return (stats.rankdata(values) - 0.5) / len(values)
+
+
+def _binned(values: Array) -> Array:
+    bins = (_rank_shares(values) * N_ORDERED_CLASSES).astype(int)
+    return np.unique(bins, return_inverse=True)[1]
+
+
+def leading_classes(scores: Array) -> Array:
+    """Bins of the direction in which centred scores vary most."""
+    return _binned(scores @ np.linalg.eigh(scores.T @ scores)[1][:, -1])
+
+
 def _classes_and_scores(output: Output) -> tuple[Array, Array]:
     if output.kind == "classes":
         classes = by_frequency(output.values)[0] % MOST_CLASSES
@@ -36,14 +50,9 @@ def _classes_and_scores(output: Output) -> tuple[Array, Array]:
     values = output.values
     if output.events is not None:
         values = log_rank_scores(values, output.events)
-    shares = (stats.rankdata(values) - 0.5) / len(values)
-    classes = np.unique((shares * N_ORDERED_CLASSES).astype(int), return_inverse=True)[
-        1
-    ]
-    if output.events is not None:
-        return classes, values[:, None]
-    location = special.ndtri(shares)
-    return classes, np.c_[location, _SPREAD * np.abs(location)]
+        return _binned(values), values[:, None]
+    location = special.ndtri(_rank_shares(values))
+    return _binned(values), np.c_[location, _SPREAD * np.abs(location)]
 
 
 def read_goal(outputs: list[Output]) -> Goal:

@@ -116,12 +116,12 @@ def conditional_information(
 
 @kernel
 def nearest(distances: Array, least: Array, out: Array) -> None:
-    """Each row's nearest rows, in order. ``least`` is work space."""
+    """The places of each row's least distances, in order. ``least`` is work space."""
     last = out.shape[1] - 1
     for row in range(len(distances)):
         for place in range(last + 1):
             least[place] = np.inf
-        for other in range(len(distances)):
+        for other in range(distances.shape[1]):
             distance = distances[row, other]
             if distance < least[last]:
                 place = last

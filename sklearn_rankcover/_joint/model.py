@@ -6,6 +6,7 @@ from .._typing import Array
 from .codes import Columns
 from .goal import level_sums
 from .smooth import Smooth
+from .strata import Strata
 
 #: In choosing the ridge, each degree of freedom counts this many times, because the
 #: features were chosen for their fit.
@@ -49,12 +50,11 @@ class Model:
     """A ridge fit on smooth scores, backfitted with the effects of categories."""
 
     def __init__(
-        self, columns: Columns, smooth: Smooth, scores: Array, strata: Array
+        self, columns: Columns, smooth: Smooth, scores: Array, strata: Strata
     ) -> None:
         self._columns, self._smooth, self._strata = columns, smooth, strata
-        self._sizes = np.bincount(strata)[:, None]
-        self.residual = self._centred(scores)
-        self.n_free = float(max(1, len(scores) - len(self._sizes)))
+        self.residual = self._strata.centre(scores)
+        self.n_free = float(max(1, len(scores) - len(strata)))
         self._begin()
 
     @property
@@ -69,9 +69,6 @@ class Model:
         self._gram, self._fitted = np.zeros((0, 0)), np.zeros_like(self.residual)
         self._spectrum, self._freedom = (np.zeros(0), self._gram), 0.0
 
-    def _centred(self, values: Array) -> Array:
-        return values - (level_sums(self._strata, values) / self._sizes)[self._strata]
-
     def add_ordered(self, column: int) -> None:
         """Take in an ordered column."""
         table = self._smooth.table(column)
@@ -79,7 +76,7 @@ class Model:
             return
         self._make_room()
         self._ordered.append(column)
-        scores = self._centred(table[self._columns.codes(column)])
+        scores = self._strata.centre(table[self._columns.codes(column)])
         products = self._smooth.products(np.array(self._ordered), scores)
         self._gram = np.pad(self._gram, (0, table.shape[1]))
         self._gram[-table.shape[1] :] = products.T
@@ -101,7 +98,7 @@ class Model:
         n_parts = len(self._factors) + bool(self._ordered)
         for _ in range(_SWEEPS if n_parts > 1 else 1):
             for factor in self._factors:
-                self.residual -= self._centred(factor.refit(self.residual))
+                self.residual -= self._strata.centre(factor.refit(self.residual))
             n_free = self._free_at_start - sum(f.freedom for f in self._factors)
             if self._ordered:
                 self._refit_ridge(max(n_free, 1))
@@ -124,5 +121,5 @@ class Model:
             table = self._smooth.table(column)
             effects = table @ weights[start : (start := start + table.shape[1])]
             fitted += effects.take(self._columns.codes(column), axis=0)
-        self._fitted, self._freedom = self._centred(fitted), freedom[best]
+        self._fitted, self._freedom = self._strata.centre(fitted), freedom[best]
         self.residual = target - self._fitted

@@ -1,8 +1,6 @@
 """Find pairs of features that matter only together, from their median splits."""
 
 import math
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -13,7 +11,7 @@ from .codes import by_frequency
 from .goal import Goal
 from .kernels import best_partners
 from .neighbours import sample_rows
-from .reading import Source
+from .reading import THIN, Source
 
 #: The pairs of this many columns cost about as much as sorting them twice.
 MOST_COLUMNS = 5_000
@@ -21,16 +19,7 @@ MOST_ROWS = 16_384
 MOST_PAIRS = 64
 _MOST_GROUPS = 6
 _MOST_OUTPUTS = 8
-#: A split with a smaller side than this can't hide a main effect, and is not scanned.
-_LEAST_SHARE = 0.05
-
-
-class Pairs(NamedTuple):
-    """The pairs that stand out."""
-
-    #: Pairs by two positions in X.
-    positions: Array
-    n_scanned: int
+_MOST_BYTES_UNPACKED = 2**15
 
 
 def split(columns: Array, categorical: Array) -> list[Array]:
@@ -48,20 +37,23 @@ def split(columns: Array, categorical: Array) -> list[Array]:
     return list(sides)
 
 
-def _packed_splits(
-    layouts: list[Array], columns: Array, categorical: Array
-) -> list[list[Array] | None]:
+def _even_splits(columns: Array, categorical: Array) -> list[Array | None]:
     sides = np.array(split(columns, categorical))
-    is_even = np.abs(sides.mean(axis=1) - 0.5) <= 0.5 - _LEAST_SHARE
-    padded = np.pad(sides, [(0, 0), (0, 1)])
-    packed = [np.packbits(padded.take(rows, axis=1), axis=1) for rows in layouts]
-    return [[b[j] for b in packed] if is_even[j] else None for j in range(len(sides))]
+    n_set = sides.sum(axis=1)
+    is_even = np.minimum(n_set, sides.shape[1] - n_set) >= THIN * sides.shape[1]
+    packed = np.packbits(sides, axis=1)
+    return [bits if even else None for bits, even in zip(packed, is_even, strict=True)]
 
 
-def _layout(groups: Array) -> Array:
-    """The rows by group, each padded with -1 to a whole number of words."""
+def by_group(packed: Array, groups: Array) -> Array:
+    """Sort each row of packed bits by group, with each group padded to whole words."""
     runs = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-    return np.concatenate([np.r_[run, np.full(-len(run) % 64, -1)] for run in runs])
+    layout = np.concatenate([np.r_[run, np.full(-len(run) % 64, -1)] for run in runs])
+    parts = []
+    for part in np.array_split(packed, 1 + packed.size // _MOST_BYTES_UNPACKED):
+        sides = np.unpackbits(part, axis=1, count=len(groups) + 1)  # the last is 0
+        parts.append(np.packbits(sides.take(layout, axis=1), axis=1))
+    return np.concatenate(parts)
 
 
 def scan(packed: Array, sizes: Array, n_jobs: int | None) -> tuple[Array, Array]:
@@ -86,29 +78,37 @@ def scan(packed: Array, sizes: Array, n_jobs: int | None) -> tuple[Array, Array]
     return statistics, partners.astype(np.int64)
 
 
-def find_pairs(
-    source: Source, positions: Array, goal: Goal, alpha: float, rng: np.random.Generator
-) -> Pairs:
-    """The pairs among these columns whose association changes with the target."""
-    rows = sample_rows(goal, MOST_ROWS, rng)
-    groupings = [
-        by_frequency(classes[rows] % _MOST_GROUPS)
-        for classes in goal.classes[:_MOST_OUTPUTS]
-    ]
-    reduce = partial(_packed_splits, [_layout(groups) for groups, _ in groupings])
-    packed = source.reduce(
-        reduce, positions, None if len(rows) == len(goal.scores) else rows
-    )
-    positions = positions[[bits is not None for bits in packed]]
-    n_scanned = math.comb(len(positions), 2) * len(groupings)
-    found: dict[tuple[int, int], float] = {}
-    for output, (_, sizes) in enumerate(groupings):
-        if not n_scanned or len(sizes) < 2:
-            continue
-        bits = np.array([each[output] for each in packed if each is not None])
-        statistics, partners = scan(bits, sizes, source.n_jobs)
-        least = special.chdtri(len(sizes) - 1, alpha / n_scanned)
-        for j in np.flatnonzero(statistics > least):
-            found[positions[partners[j]], positions[j]] = statistics[j] / least
-    best = sorted(found, key=found.__getitem__, reverse=True)[:MOST_PAIRS]
-    return Pairs(np.array(best, np.int64).reshape(-1, 2), n_scanned)
+class PairScan:
+    """The splits of some columns in a sample of the rows, at one bit a value.
+
+    One whose smaller side is thin can't hide a main effect, and is left out.
+    """
+
+    def __init__(
+        self, source: Source, positions: Array, goal: Goal, rng: np.random.Generator
+    ) -> None:
+        self._rows, self._n_jobs = sample_rows(goal, MOST_ROWS, rng), source.n_jobs
+        rows = None if len(self._rows) == len(goal.scores) else self._rows
+        packed = source.reduce(_even_splits, positions, rows, lambda *_: None)
+        self._positions = positions[[bits is not None for bits in packed]].tolist()
+        self._packed = np.array([bits for bits in packed if bits is not None])
+        self.n_pairs = math.comb(len(self._positions), 2)
+        #: The pairs that have stood out, as positions in X.
+        self.found: list[tuple[int, int]] = []
+
+    def find(self, outputs: list[Array], alpha: float) -> bool:
+        """Seek pairs whose association changes with some classes. Is any new?"""
+        outputs, new = outputs[:_MOST_OUTPUTS], {}
+        for classes in outputs:
+            groups, sizes = by_frequency(classes[self._rows] % _MOST_GROUPS)
+            if not self.n_pairs or len(sizes) < 2:
+                continue
+            packed = by_group(self._packed, groups)
+            statistics, partners = scan(packed, sizes, self._n_jobs)
+            least = special.chdtri(len(sizes) - 1, alpha / self.n_pairs / len(outputs))
+            for j in np.flatnonzero(statistics > least):
+                pair = self._positions[partners[j]], self._positions[j]
+                if pair not in self.found:
+                    new[pair] = statistics[j] / least
+        self.found += sorted(new, key=new.__getitem__, reverse=True)[:MOST_PAIRS]
+        return bool(new)

@@ -1,5 +1,6 @@
 """The scikit-learn estimator that chooses features together."""
 
+from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import Any, ClassVar, Self
 
@@ -14,7 +15,8 @@ from .._inputs.target import read_groups, read_target
 from .._typing import Array, Seed
 from .goal import read_goal
 from .reading import Source
-from .search import Screen, Search
+from .search import Screen, Step, search
+from .strata import Strata
 
 
 class RankCoverJointSelector(BaseSelector):
@@ -142,26 +144,25 @@ class RankCoverJointSelector(BaseSelector):
             verbose=self.verbose,
         )
         n_rows = X.shape[0]
-        search = Search(
+        labels = np.zeros(n_rows) if strata is None else strata
+        steps = search(
             Source(X, self.categorical_features, self.n_jobs),
             read_goal(read_target(y, n_rows, self.target_type)),
-            read_groups(
-                np.zeros(n_rows) if strata is None else strata, "strata", n_rows
-            ),
+            Strata(read_groups(labels, "strata", n_rows)),
             Screen(scored.scores, scored.pvalues),
             kept,
             self.n_candidates,
             seed,
         )
-        self.order_, self.gains_ = self._follow(search)
+        self.order_, self.gains_ = self._follow(steps)
         self.scores_, types = scored.scores, scored.target_types
         self.target_type_ = types[0] if len(types) == 1 else types
         self._warn_if_k_is_too_large()
         self._warn_if_empty(self.get_support())
         return self
 
-    def _follow(self, search: Search) -> tuple[Array, Array]:
-        count, steps = self._count_to_keep(), search.steps()
+    def _follow(self, steps: Iterator[Step]) -> tuple[Array, Array]:
+        count = self._count_to_keep()
         if count is None:
             steps = takewhile(lambda step: step.is_needed, steps)
         order, gains = [], []

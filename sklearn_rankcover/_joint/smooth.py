@@ -8,6 +8,8 @@ from scipy import special
 from .._typing import Array
 from .codes import GAP, N_STEPS, Columns
 from .kernels import N_SCORES, project
+from .strata import Strata
+from .trends import Trends
 
 #: Directions with less than this share of the largest variance are rounding error.
 _NEGLIGIBLE = 1e-9
@@ -43,41 +45,66 @@ def chance(statistic: Array, freedom: Array, extra_variance: Array) -> Array:
 
 
 class Smooth:
-    """Each ordered column's scores, turned so that they are uncorrelated."""
+    """Each ordered column's scores, turned so that they are uncorrelated in strata."""
 
-    def __init__(self, columns: Columns) -> None:
-        self._columns, n_columns = columns, len(columns)
+    def __init__(self, columns: Columns, strata: Strata) -> None:
+        self._columns, self._strata, n_columns = columns, strata, len(columns)
         #: From ``SCORES`` to each column's own, whose variances sum to 1.
         self.bases = np.zeros((n_columns, N_SCORES, N_SCORES))
         self._variances = np.zeros((n_columns, N_SCORES))
         self._means = np.zeros((n_columns, N_SCORES))
-        self._freedom = columns.n_filled - 1
+        #: The mean of each column's chi-square against noise; 0 if it can't vary.
+        self.freedom = np.zeros(n_columns)
         # Sums of squared leverages, of the first score and of all.
         self._leverages = np.zeros((2, n_columns))
-        for j, counts in enumerate(columns.counts):
-            if columns.categorical[j]:
-                leverages = 1 / np.maximum(counts, 1) - 1 / columns.n_rows
-                self._leverages[:, j] = counts @ leverages**2
-            elif columns.n_filled[j] > 1:
-                self._orthogonalise(j, counts)
         self._weights = 1 / np.maximum(np.concatenate(columns.counts), 1)
         self._weight_starts = np.r_[0, np.cumsum(columns.packed.n_levels)]
+        self._trends = Trends(n_columns)
+        for j in np.flatnonzero(columns.n_filled > 1).tolist():
+            (self._weigh_levels if columns.categorical[j] else self._orthogonalise)(j)
 
-    def _orthogonalise(self, j: int, counts: Array) -> None:
-        n_rows = self._columns.n_rows
+    def _weigh_levels(self, j: int) -> None:
+        columns, counts = self._columns, self._columns.counts[j]
+        freedom = columns.n_filled[j] - 1.0
+        if len(self._strata) > 1:
+            freedom = self._strata.freedom(columns.codes(j))
+        if freedom > _NEGLIGIBLE:
+            # No direction has more variance than 1, nor than all of them together.
+            largest = min(freedom, 1)
+            self._weights[slice(*self._weight_starts[j : j + 2])] /= largest
+            self.freedom[j] = freedom / largest
+            leverages = 1 / np.maximum(counts, 1) - 1 / columns.n_rows
+            self._leverages[:, j] = counts @ leverages**2
+
+    def _orthogonalise(self, j: int) -> None:
+        n_rows, counts = self._columns.n_rows, self._columns.counts[j]
         self._means[j] = counts @ SCORES / n_rows
         centred = SCORES - self._means[j]
+        least = _NEGLIGIBLE * (counts @ np.square(centred)).sum() / n_rows
+        if len(self._strata) > 1:
+            centred = self._strata.centre(centred.take(self._columns.codes(j), axis=0))
+            counts = np.ones(n_rows)
         variances, basis = np.linalg.eigh(centred.T * counts @ centred / n_rows)
-        self._freedom[j] = rank = (variances > _NEGLIGIBLE * variances[-1]).sum()
+        self.freedom[j] = rank = (variances > least).sum()
+        if not rank:
+            return
         variances, basis = variances[::-1][:rank], basis[:, ::-1][:, :rank]
         self.bases[j, :, :rank] = basis / np.sqrt(variances.sum())
         self._variances[j, :rank] = variances / variances.sum()
         leverages = np.cumsum(np.square(centred @ basis) / variances, axis=1) / n_rows
         self._leverages[:, j] = counts @ leverages[:, [0, -1]] ** 2
 
+    def add(self, column: int) -> None:
+        """From now on, judge trends by what they add to this ordered column's."""
+        if not self.freedom[column]:
+            return
+        trend = self._strata.centre(self.table(column)[self._columns.codes(column), :1])
+        products = self._standardised(self._project_all(trend))[:, 0, 0]
+        self._trends.add(column, products / np.linalg.norm(trend))
+
     def table(self, column: int) -> Array:
         """An ordered column's centred scores, for each code."""
-        basis = self.bases[column, :, : self._freedom[column]]
+        basis = self.bases[column, :, : int(self.freedom[column])]
         return (SCORES - self._means[column]) @ basis
 
     def products(self, columns: Array, residual: Array) -> Array:
@@ -97,6 +124,14 @@ class Smooth:
 
         return self._columns.map(project_part, columns)
 
+    def _project_all(self, residual: Array) -> Array:
+        return self._project(np.arange(len(self._columns)), residual)
+
+    def _standardised(self, projected: Array) -> Array:
+        """Products with each column's own scores, scaled to a length of 1."""
+        lengths = np.sqrt(self._columns.n_rows * self._variances)[:, None]
+        return projected @ self.bases / np.where(lengths > 0, lengths, np.inf)
+
     def explain(self, residual: Array, n_free: float) -> Explained:
         """Measure every column against a residual with ``n_free`` rows' freedom."""
         columns, categorical = self._columns, self._columns.categorical
@@ -108,19 +143,20 @@ class Smooth:
         white = residual @ (axes[:, kept] / np.sqrt(variances[kept]))
         shares, width = variances[kept] / variances[kept].sum(), kept.sum()
 
-        projected = self._project(np.arange(len(columns)), white)
-        squares = np.square(projected @ self.bases) / columns.n_rows
-        smooth = squares.sum(axis=2) @ shares
-        squares /= np.where(self._variances > 0, self._variances, 1)[:, None]
+        projected = self._project_all(white)
+        products = self._standardised(projected)
+        products[:, :, 0] = self._trends.partial(products[:, :, 0])
+        squares = np.square(products)
+        smooth = (squares * self._variances[:, None]).sum(axis=2) @ shares
         squares[categorical, :, 0] = projected[categorical, :, 0]
-        excess = squares.sum(axis=2) @ shares - self._freedom
+        excess = squares.sum(axis=2) @ shares - self.freedom
         smooth[categorical] = np.maximum(excess[categorical] + 1, 0)
 
         # Rare values against a long-tailed residual vary more than a chi-square.
         lengths = np.square(white).sum(axis=1)
         kurtosis = np.mean(lengths**2) / lengths.mean() ** 2 * width**2
         extra = 2 * self._leverages * max(0, kurtosis - width * (width + 2))
-        first = np.where(categorical, self._freedom, 1)
+        first = np.where(categorical, self.freedom, 1)
         of_trend = chance(squares[:, :, 0].sum(axis=1), first * width, extra[0])
-        of_shape = chance(squares.sum(axis=(1, 2)), self._freedom * width, extra[1])
+        of_shape = chance(squares.sum(axis=(1, 2)), self.freedom * width, extra[1])
         return Explained(smooth, excess, 2 * np.minimum(of_trend, of_shape))
