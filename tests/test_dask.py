@@ -63,6 +63,14 @@ def test_chunks_of_rows_are_not_held_together():
     assert peak < lazy.nbytes / 3
 
 
+def test_a_cluster_sends_each_chunk_of_rows_on_its_own(monkeypatch):
+    """To merge them first, the workers would hold most of the array."""
+    monkeypatch.setattr(engine, "_cluster", lambda _: True)
+    lazy = da.random.default_rng(0).random((8_000, 20_000), chunks=(200, 20_000))
+    with engine._in_whole_columns(lazy) as columns:
+        assert sum("transfer" in str(key) for key in columns.dask) >= 40
+
+
 def test_unknown_length():
     lazy, rows = da.from_array(X, (100, 30)), X[:, 1] > 0
     kept = lazy[lazy[:, 1] > 0]

@@ -64,7 +64,9 @@ def _in_whole_columns(X: Any) -> Iterator[Any]:
     elif _cluster(X):
         # The workers exchange pieces through their disks, but only of plain numbers.
         is_plain = type(meta_from_array(X)) is np.ndarray and not X.dtype.hasobject
-        yield X.rechunk((-1, width), method="p2p" if is_plain else "tasks")
+        method = "p2p" if is_plain else "tasks"
+        # Without a limit Dask first merges chunks, and the workers hoard them for that.
+        yield X.rechunk((-1, width), block_size_limit=_MOST_CHUNK_BYTES, method=method)
     else:
         parent = dask.config.get("temporary-directory", None)
         with tempfile.TemporaryDirectory(prefix="rankcover-", dir=parent) as folder:
