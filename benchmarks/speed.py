@@ -52,7 +52,7 @@ def shapes():
 
     def row(n_rows, n_columns):
         X, y = table(n_rows, n_columns)
-        methods = ("rankcover", "dcor", "hybrid")
+        methods = ("rankcover", "dcor", "adaptive", "hybrid")
         calls = [partial(rankcover_score, X, y, method=method) for method in methods]
         sort, *ours = seconds(partial(np.argsort, X, axis=0), *calls)
         return (
@@ -64,7 +64,7 @@ def shapes():
 
     sizes = [(50, 40_000), (1_000, 2_000), (1_000, 20_000), (10_000, 200)]
     sizes += [(10_000, 2_000), (100_000, 200), (200_000, 12)]
-    header = ["Rows x columns", "Cover", "dCor", "Hybrid"]
+    header = ["Rows x columns", "Cover", "dCor", "Adaptive", "Hybrid"]
     header += ["Hybrid, ns a value", "Hybrid, peak MB"]
     print_table(header, (row(*size) for size in sizes))
 
@@ -140,6 +140,62 @@ def variants():
     print_table(["Work", "Time", "Over that of"], rows())
 
 
+def related():
+    """Time when every column is related to y, over that for noise. 2 million values."""
+    features = {
+        "Continuous": lambda X: X,
+        "Rounded": lambda X: X.round(1),
+        "Counts": lambda X: X.clip(0).round(),
+        "Categories": lambda X: np.digitize(X, np.linspace(-2, 2, 9)),
+    }
+    targets = {
+        "Continuous y": lambda y: y,
+        "2 classes": lambda y: y > 0,
+        "5 classes": lambda y: np.digitize(y, [-1, -0.3, 0.3, 1]),
+    }
+
+    def ratio(kind, target, n_rows):
+        X, y = table(n_rows, 2_000_000 // n_rows)
+        mask = np.full(X.shape[1], kind == "Categories")
+        score = partial(rankcover_score, y=target(y), categorical_features=mask)
+        tables = (X + y[:, None]) / 2**0.5, X
+        own, noise = seconds(*(partial(score, features[kind](t)) for t in tables))
+        return f"{own / noise:.1f}"
+
+    print_table(
+        ["At 1,000 / 20,000 rows", *targets],
+        (
+            (
+                kind,
+                *(
+                    " / ".join(ratio(kind, target, n) for n in (1_000, 20_000))
+                    for target in targets.values()
+                ),
+            )
+            for kind in features
+        ),
+    )
+
+
+def strata():
+    """Time with strata over that with none, at 20,000 x 100."""
+    X, y = table(20_000, 100)
+    kinds = {
+        "Continuous": (X, y),
+        "2 classes": (X, y > 0),
+        "Binary, 2 classes": (1.0 * (X > 0.5), y > 0),
+    }
+    counts = [5, 100, 5_000]
+
+    def row(name):
+        call = partial(rankcover_score, *kinds[name])
+        calls = (partial(call, strata=rng.permutation(len(y)) % k) for k in counts)
+        plain, *own = seconds(call, *calls)
+        return name, *(f"{ratio:.1f}" for ratio in own / plain)
+
+    print_table(["Data", *(f"{k:,} strata" for k in counts)], map(row, kinds))
+
+
 def large():
     """The hybrid on large inputs."""
 
@@ -188,4 +244,4 @@ def start():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_parts(__doc__, [shapes, rivals, variants, large, start])
+        run_parts(__doc__, [shapes, rivals, variants, related, strata, large, start])
