@@ -71,6 +71,14 @@ def kernel(function: Function, **options: Any) -> Function:
     return cast(Function, dispatcher)
 
 
+def inner(function: Function) -> Function:
+    """A kernel that only kernels may call, whose floats may be added in any order.
+
+    It lacks the wrapper for calls from Python, which is slow to compile.
+    """
+    return kernel(function, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
+
+
 def summing(function: Function) -> Function:
     """A kernel whose floats may be added in any order, so that its sums vectorise."""
     return kernel(function, fastmath={"reassoc", "contract"})

@@ -10,10 +10,10 @@ import numpy as np
 from .._ranks.crossing import CATEGORIES, ORDERED, SURVIVAL
 from .._typing import Array
 from .class_cover.test import class_cover_test, swapped_log_p
-from .evidence.test import log_evidence
+from .evidence.test import log_evidence, may_have_evidence
 from .finding import FINDING, Part, keep_better
 from .paired import pair, paired_test
-from .smooth.test import Smooth, distance_test, nested_test
+from .smooth.test import distance_test, nested_test
 from .smooth.untied import trends
 from .variables import Features, Options, Target
 
@@ -27,9 +27,6 @@ LEAST_ROWS_TO_COVER = 12
 LOG_RELATED, LOG_DESCRIBED = math.log(0.01), math.log(0.05)
 #: The polynomials up to degree 4 see any change in this many levels.
 MOST_SPANNED = 5
-#: Strata of this mean size can show a curve on their own. Smaller ones are searched
-#: if their trends differ by this z, which noise passes about once in 100.
-LARGE_STRATUM, DISAGREEING = 32, 2.5
 
 
 class _Union:
@@ -88,17 +85,11 @@ class _Union:
         log_p = smooth.log_p - np.log(1 - cover - evidence)
         keep_better(self.found, columns, log_p, smooth.part)
         self.found["trend"][columns], self.has_trend[columns] = smooth.trend, True
-        unseen = missing | (self._may_hide(columns, smooth) & (cover == 0))
-        self.suspect[columns] = (smooth.log_limit < LOG_RELATED) | unseen
-
-    def _may_hide(self, columns: Array, smooth: Smooth) -> Array:
-        """Whether a relation could leave no trace in the smooth part."""
-        x, y = self.x, self.y
-        if y.strata is not None:
-            large = y.n_rows >= LARGE_STRATUM * y.n_strata
-            return large | ~(smooth.disagreement <= DISAGREEING)
-        n_levels = x.ranked.n_levels[columns]
-        return np.maximum(n_levels, y.ranked.n_levels[0]) > MOST_SPANNED
+        self.suspect[columns] = (smooth.log_limit < LOG_RELATED) | missing
+        unsure = columns[(evidence > 0) & (cover == 0) & ~self.suspect[columns]]
+        n_levels = self.x.ranked.n_levels[unsure].clip(self.y.ranked.n_levels[0])
+        unsure = unsure[(n_levels > MOST_SPANNED) | (self.y.n_strata > 1)]
+        self.suspect[unsure] = may_have_evidence(self.x, unsure, self.y)
 
     def add_evidence(self) -> None:
         found, weight, n_rows = self.found, self.evidence_weight, self.x.ranked.n_rows
@@ -114,7 +105,10 @@ class _Union:
         log_e = log_evidence(self.x, columns, self.y)
         found["information"][columns] = log_e.clip(0) / n_rows[columns]
         with np.errstate(divide="ignore"):
-            keep_better(found, columns, -log_e - np.log(weight[columns]), Part.EVIDENCE)
+            log_p = -log_e - np.log(weight[columns])
+        # Weaker evidence would count only where the screen happened to let it through.
+        clear = log_p < LOG_DESCRIBED
+        keep_better(found, columns[clear], log_p[clear], Part.EVIDENCE)
 
     def add_trends(self) -> None:
         lacking = ~self.has_trend & (self.found["log_p"] < LOG_DESCRIBED)

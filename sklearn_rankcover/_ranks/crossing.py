@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit.casts import signed, unsigned
-from .._jit.compiler import kernel
+from .._jit.compiler import inner
 from .._typing import Array
 from .kernels import Ranked, largest_level
 
@@ -33,6 +33,11 @@ class Levels(NamedTuple):
     kind: int
     level_of_row: Array
     stratum_of_row: Array
+
+
+def strata_of(y: Levels) -> Array | None:
+    """Each row's stratum, if there are several."""
+    return y.stratum_of_row if len(y.margin.starts) > 2 else None
 
 
 class Crossing(NamedTuple):
@@ -74,7 +79,7 @@ def empty_crossing(x: Ranked, y: Levels) -> Crossing:
     )
 
 
-@kernel
+@inner
 def cross_target(x: Ranked, column: int, y: Levels, out: Crossing) -> None:
     """Count the target's levels in the rows that a column has.
 
@@ -105,7 +110,7 @@ def cross_target(x: Ranked, column: int, y: Levels, out: Crossing) -> None:
         new_starts[stratum + 1], n_rows[stratum] = n_left, total
 
 
-@kernel
+@inner
 def _pool_single_rows(out: Crossing) -> None:
     """Make the categories of a single row one category, after the others."""
     sizes, cells, singles = out.x.sizes, out.cells, out.row_levels
@@ -133,7 +138,7 @@ def _pool_single_rows(out: Crossing) -> None:
         out.x.names[n_left] = n_left
 
 
-@kernel
+@inner
 def _split_by_stratum(
     x: Ranked, column: int, mode: int, y: Levels, out: Crossing
 ) -> None:
@@ -177,14 +182,22 @@ def _split_by_stratum(
         starts[stratum + 1] = n_levels
 
 
-@kernel
+@inner
 def cross_column(
-    x: Ranked, column: int, categorical: bool, y: Levels, out: Crossing
+    x: Ranked,
+    column: int,
+    categorical: bool,
+    y: Levels,
+    strata: Array | None,
+    out: Crossing,
 ) -> None:
-    """Fill in the rest of a crossing, after ``cross_target``."""
+    """Fill in the rest of a crossing, after ``cross_target``.
+
+    Here and in its callers, numba leaves out the code for strata if they are None.
+    """
     order, bounds, n_levels = x.order[column], x.bounds[column], x.n_levels[column]
     mode = 0 if n_levels == x.n_rows[column] else largest_level(bounds, n_levels)
-    if len(out.modes) > 1:
+    if strata is not None:
         _split_by_stratum(x, column, mode, y, out)
         return
     starts, sizes, names = out.x

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit.casts import boolean
-from .._jit.compiler import kernel
+from .._jit.compiler import inner, kernel
 from .._typing import Array
 from .crossing import (
     Crossing,
@@ -15,6 +15,7 @@ from .crossing import (
     cross_column,
     cross_target,
     empty_crossing,
+    strata_of,
 )
 from .kernels import Ranked
 
@@ -40,7 +41,7 @@ class Ties(NamedTuple):
         return np.minimum(0, np.logaddexp(log_p, log_added))
 
 
-@kernel
+@inner
 def _count(margin: Margin, n_rows: Array) -> tuple[float, float]:
     n = pairs = log_arrangements = 0.0
     for size in n_rows:
@@ -54,7 +55,14 @@ def _count(margin: Margin, n_rows: Array) -> tuple[float, float]:
 
 
 @kernel
-def _measure(x: Ranked, columns: Array, y: Levels, table: Crossing, out: Array) -> None:
+def _measure(
+    x: Ranked,
+    columns: Array,
+    y: Levels,
+    strata: Array | None,
+    table: Crossing,
+    out: Array,
+) -> None:
     y_is_whole, of_y = False, (0.0, 0.0)
     for place, column in enumerate(columns):
         if not y_is_whole or x.n_missing[column]:
@@ -62,7 +70,7 @@ def _measure(x: Ranked, columns: Array, y: Levels, table: Crossing, out: Array) 
             y_is_whole, of_y = x.n_missing[column] == 0, _count(table.y, table.n_rows)
         out[0, 1, place], out[1, 1, place] = of_y
         if x.n_levels[column] < x.n_rows[column]:
-            cross_column(x, column, boolean(False), y, table)
+            cross_column(x, column, boolean(False), y, strata, table)
             out[0, 0, place], out[1, 0, place] = _count(table.x, table.n_rows)
 
 
@@ -71,5 +79,5 @@ def measure_ties(x: Ranked, columns: Array, y: Levels | None) -> Ties:
     out = np.zeros((2, 2, len(columns)))
     out[1] = np.inf
     if y is not None:
-        _measure(x, columns, y, empty_crossing(x, y), out)
+        _measure(x, columns, y, strata_of(y), empty_crossing(x, y), out)
     return Ties(*out)

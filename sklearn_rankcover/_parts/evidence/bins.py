@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.casts import unsigned
-from ..._jit.compiler import kernel
+from ..._jit.compiler import inner
 from ..._ranks.crossing import Margin
 from ..._typing import Array
 
@@ -28,19 +28,26 @@ def empty_bins(n_levels: int, n_rows: int) -> Bins:
     return Bins(np.empty(n_levels, np.int32), sizes, np.empty(32, np.int64))
 
 
-@kernel
+@inner
 def fill_bins(margin: Margin, stratum: int, n: float, depth: int, out: Bins) -> None:
     """Bin the levels of one stratum."""
     start, stop = margin.starts[stratum], margin.starts[stratum + 1]
-    sizes, of_level, n_bins = out.sizes, out.of_level, 1 << depth
-    for at in range(n_bins, n_bins + (n_bins if depth else stop - start)):
-        sizes[at] = 0
-    below, scale = 0.0, n_bins / n
+    below, scale, of_level = 0.0, (1 << depth) / n, out.of_level
     for level in range(unsigned(start), unsigned(stop)):
         size = margin.sizes[level]
         own = int((below + size / 2) * scale + 1e-7) if depth else int(level) - start
         of_level[level], below = own, below + size
-        sizes[unsigned(n_bins + own)] += size
+
+
+@inner
+def count_bins(margin: Margin, stratum: int, depth: int, out: Bins) -> None:
+    """Count the rows of the bins at each depth, after ``fill_bins``."""
+    start, stop = margin.starts[stratum], margin.starts[stratum + 1]
+    sizes, of_level, n_bins = out.sizes, out.of_level, 1 << depth
+    for at in range(n_bins, n_bins + (n_bins if depth else stop - start)):
+        sizes[at] = 0
+    for level in range(unsigned(start), unsigned(stop)):
+        sizes[unsigned(n_bins + of_level[level])] += margin.sizes[level]
     out.n_filled[0] = 1 if depth else stop - start
     for coarser in range(depth, 0, -1):
         n_filled = 0
@@ -50,7 +57,7 @@ def fill_bins(margin: Margin, stratum: int, n: float, depth: int, out: Bins) -> 
         out.n_filled[coarser] = n_filled
 
 
-@kernel
+@inner
 def log_chance_of_split(
     split: Margin, n_rows: Array, level_of_name: Array, bins: Bins, depth: int, cut: int
 ) -> float:

@@ -1,14 +1,14 @@
 """The filled cells of a table, as rows of a set, a class and a count."""
 
 from ..._jit.casts import signed, unsigned
-from ..._jit.compiler import kernel
+from ..._jit.compiler import inner
 from ..._ranks.crossing import Crossing
 from ..._typing import Array
 
 SET, CLASS, COUNT = range(3)
 
 
-@kernel
+@inner
 def list_cells(
     table: Crossing,
     stratum: int,
@@ -45,7 +45,7 @@ def list_cells(
     return signed(n_out)
 
 
-@kernel
+@inner
 def sort_by_set(cells: Array, size: int, n_sets: int, ends: Array, out: Array) -> None:
     """A counting sort."""
     for at in range(n_sets + 1):
@@ -61,25 +61,23 @@ def sort_by_set(cells: Array, size: int, n_sets: int, ends: Array, out: Array) -
         out[at, SET], out[at, CLASS], out[at, COUNT] = own, cells[i, 1], cells[i, 2]
 
 
-@kernel
+@inner
 def merge_cells(
-    cells: Array, size: int, set_cut: int, class_cut: int, seen: Array, out: Array
+    cells: Array, size: int, set_cut: int, class_cut: int, tally: Array, out: Array
 ) -> int:
     """Cut binary digits off the sets and classes, and add up the cells that agree.
 
-    ``seen`` has the last place of each class. Places count on from its last entry, so
-    that it never needs clearing. ``out`` may be ``cells``.
+    ``tally`` has a zero for each class, before and after. ``out`` may be ``cells``.
     """
-    base, n_out, start, current = seen[-1], 0, 0, -1
+    n_out = start = unsigned(0)
     for i in range(size):
-        own, label = cells[i, SET] >> set_cut, cells[i, CLASS] >> class_cut
-        count = cells[i, COUNT]
-        start, current = n_out if own != current else start, own
-        place = seen[unsigned(label)] - base
-        is_new = place < start
-        at = unsigned(n_out if is_new else place)
-        out[at, COUNT] = count + out[at, COUNT] * (not is_new)
-        out[at, SET], out[at, CLASS] = own, label
-        seen[unsigned(label)], n_out = base + signed(at), n_out + is_new
-    seen[-1] = base + n_out
-    return n_out
+        own, label = cells[i, SET] >> set_cut, unsigned(cells[i, CLASS] >> class_cut)
+        before = tally[label]
+        tally[label] = before + cells[i, COUNT]
+        out[n_out, CLASS], n_out = label, n_out + unsigned(before == 0)
+        if i + 1 == size or cells[i + 1, SET] >> set_cut != own:
+            for at in range(start, n_out):
+                label = unsigned(out[at, CLASS])
+                out[at, SET], out[at, COUNT], tally[label] = own, tally[label], 0
+            start = n_out
+    return signed(n_out)

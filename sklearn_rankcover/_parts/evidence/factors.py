@@ -10,7 +10,7 @@ import threading
 import numpy as np
 
 from ..._jit.casts import signed, unsigned
-from ..._jit.compiler import inlined, kernel
+from ..._jit.compiler import inlined, inner
 from ..._typing import Array
 from .cells import CLASS, COUNT, SET, merge_cells
 
@@ -38,23 +38,25 @@ def log_add(a: float, b: float) -> float:
     return max(a, b) + max(0.0, 0.693 - distance / 2, 0.365 - 0.1193 * distance)
 
 
-@kernel
+@inner
 def _remember(memo: Array, row: int, z: float, m: int) -> None:
     memo[row, 0], memo[row, 1] = z, m
     for prior in range(N_PRIORS):
-        memo[row, 2 + prior] = math.lgamma(z + m) - math.lgamma(z) - m * math.log(z)
+        if z < 2:
+            value = math.lgamma(z + m) - math.lgamma(z) - m * math.log(z)
+        else:  # Stirling's series, which errs by under 1 / (360 z^3)
+            value = (z + m - 0.5) * math.log(1 + m / z) - m - m / (12 * z * (z + m))
+        memo[row, 2 + prior] = value
         z *= 4
 
 
 @inlined
-def _recall(memo: Array, z: float, m: int) -> int:
-    row = unsigned((signed(z * 2654435761.0) + m) & (_MEMO_ROWS - 1))
-    if memo[row, 0] != z or memo[row, 1] != m:
-        _remember(memo, row, z, m)
-    return row
+def _memo_row(z: float, m: int) -> int:
+    # It takes no array, whose references numba would count in the innermost loop.
+    return unsigned((signed(z * 2654435761.0) + m) & (_MEMO_ROWS - 1))
 
 
-@kernel
+@inner
 def fill_log_factors(
     cells: Array,
     size: int,
@@ -70,11 +72,16 @@ def fill_log_factors(
     for i in range(size):
         count = cells[i, COUNT]
         m += count
-        at = _recall(memo, step * class_sizes[unsigned(cells[i, CLASS])], count)
+        z = step * class_sizes[unsigned(cells[i, CLASS])]
+        at = _memo_row(z, count)
+        if memo[at, 0] != z or memo[at, 1] != count:
+            _remember(memo, at, z, count)
         b0, b1, b2 = b0 + memo[at, 2], b1 + memo[at, 3], b2 + memo[at, 4]
         b3, b4, b5 = b3 + memo[at, 5], b4 + memo[at, 6], b5 + memo[at, 7]
         if i + 1 == size or cells[i + 1, SET] != cells[i, SET]:
-            at = _recall(memo, least, m)
+            at = _memo_row(least, m)
+            if memo[at, 0] != least or memo[at, 1] != m:
+                _remember(memo, at, least, m)
             for prior, total in enumerate((b0, b1, b2, b3, b4, b5)):
                 out[n_sets, prior] = total - memo[at, 2 + prior]
             out[n_sets, N_PRIORS], out[n_sets, N_PRIORS + 1] = cells[i, SET], m
@@ -91,7 +98,7 @@ def _log_mean(values: Array) -> float:
     return total - math.log(N_PRIORS)
 
 
-@kernel
+@inner
 def over_categories(factors: Array, n_sets: int, n: float) -> float:
     """Log E: the mean of two products, in which all sets matter or only a few."""
     for prior in range(N_PRIORS):
@@ -106,7 +113,7 @@ def over_categories(factors: Array, n_sets: int, n: float) -> float:
     return _log_mean(factors[0])
 
 
-@kernel
+@inner
 def over_halves(
     cells: Array,
     size: int,
@@ -114,7 +121,7 @@ def over_halves(
     n: float,
     least: float,
     memo: Array,
-    seen: Array,
+    tally: Array,
     merged: Array,
     factors: Array,
     nodes: Array,
@@ -142,5 +149,5 @@ def over_halves(
         if n_sets == 1:
             return _log_mean(nodes[0])
         n_nodes = n_sets
-        size = merge_cells(cells, size, signed(1), signed(0), seen, merged)
+        size = merge_cells(cells, size, signed(1), signed(0), tally, merged)
         cells = merged

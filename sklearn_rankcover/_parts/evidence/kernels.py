@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.casts import signed
-from ..._jit.compiler import inlined, kernel
+from ..._jit.compiler import inlined, inner, kernel
 from ..._ranks.crossing import (
     CATEGORIES,
     Crossing,
@@ -18,7 +18,7 @@ from ..._ranks.crossing import (
 from ..._ranks.kernels import Ranked
 from ..._typing import Array
 from ..smooth.basis import first_largest
-from .bins import Bins, fill_bins, log_chance_of_split
+from .bins import Bins, count_bins, fill_bins, log_chance_of_split
 from .cells import list_cells, merge_cells, sort_by_set
 from .factors import (
     LOG_FEW,
@@ -48,17 +48,26 @@ class Work(NamedTuple):
     merged: Array
     in_mode: Array
     ends: Array
-    seen: Array
+    tally: Array
     factors: Array
     nodes: Array
     memo: Array
 
 
 @inlined
-def _depth(n: float, n_outside: float, other_outside: float, n_classes: int) -> int:
+def _depth(
+    n: float, n_outside: float, other_outside: float, n_classes: int, coarse: bool
+) -> int:
     """Deep enough for its own rows, a rare level of the other, or its classes."""
-    n_bins = max(2 * n / math.sqrt(n_outside), n / other_outside, 4.0 * n_classes)
+    own = (1 if coarse else 2) * n / math.sqrt(n_outside)
+    n_bins = max(own, n / other_outside, 4.0 * n_classes)
     return max(1, int(math.log2(min(n_bins, 2 * n)) + 1e-9))
+
+
+@inlined
+def _least_prior(n_classes: int) -> float:
+    """It grows as the root of the classes, in steps so that columns share a memo."""
+    return 2 ** (max(0, math.ceil(math.log2(n_classes)) - 2) / 2) / 4
 
 
 @inlined
@@ -72,7 +81,7 @@ def _ranks(margin: Margin, stratum: int, n: float, out: Array) -> float:
     return total
 
 
-@kernel
+@inner
 def _y_bends_with_x(table: Crossing, stratum: int, cell: int, work: Work) -> bool:
     """Whether y is more like a parabola in x than x is in y."""
     (starts, sizes, _), mode = table.x, table.modes[stratum]
@@ -89,18 +98,18 @@ def _y_bends_with_x(table: Crossing, stratum: int, cell: int, work: Work) -> boo
     return abs(with_x) >= abs(with_y)
 
 
-@kernel
+@inner
 def _log_evidence(
     table: Crossing,
     stratum: int,
     first_cell: int,
     x_categorical: bool,
     y_categorical: bool,
-    split: Crossing,
+    split: Crossing | None,
     work: Work,
 ) -> float:
     """Log E in one stratum. If ``split`` divides it further, E is given that split."""
-    x_bins, y_bins, y_state, cells, merged, in_mode, ends, seen = work[:8]
+    x_bins, y_bins, y_state, cells, merged, in_mode, ends, tally = work[:8]
     (starts, sizes, _), (y_starts, y_sizes, _) = table.x, table.y
     n, n_x = table.n_rows[stratum], starts[stratum + 1] - starts[stratum]
     n_y = y_starts[stratum + 1] - y_starts[stratum]
@@ -130,15 +139,25 @@ def _log_evidence(
         x_gives_sets = _y_bends_with_x(table, stratum, first_cell, work)
         log_price = LOG_HALF
 
-    x_depth = 0 if x_has_groups else _depth(n, x_outside, y_outside, y_has_groups * n_y)
-    y_depth = 0 if y_has_groups else _depth(n, y_outside, x_outside, x_has_groups * n_x)
+    # The finest classes cost as much as all the rest, and without ties the cover sees
+    # what they would.
+    x_coarse, y_coarse = not x_gives_sets and 2 * n_x > n, x_gives_sets and 2 * n_y > n
+    x_depth = y_depth = 0
+    if not x_has_groups:
+        x_depth = _depth(n, x_outside, y_outside, y_has_groups * n_y, x_coarse)
+    if not y_has_groups:
+        y_depth = _depth(n, y_outside, x_outside, x_has_groups * n_x, y_coarse)
     fill_bins(table.x, stratum, n, x_depth, x_bins)
+    if not x_gives_sets:
+        count_bins(table.x, stratum, x_depth, x_bins)
     if y_state[0] < y_depth:
         fill_bins(table.y, stratum, n, y_depth, y_bins)
+        count_bins(table.y, stratum, y_depth, y_bins)
         y_state[0] = y_depth
     left_out = (
         (x_mode if x_sparse else -1) if x_gives_sets else y_mode if y_sparse else -1
     )
+    in_order = x_gives_sets and left_out == table.modes[stratum]
     size = list_cells(
         table,
         stratum,
@@ -149,21 +168,19 @@ def _log_evidence(
         x_gives_sets,
         left_out,
         in_mode,
-        merged,
+        cells if in_order else merged,
     )
-    n_sets = n_x if x_has_groups else 1 << (x_depth if x_gives_sets else y_depth)
-    sort_by_set(merged, size, n_sets, ends, cells)
+    if not in_order:
+        n_sets = n_x if x_has_groups else 1 << (x_depth if x_gives_sets else y_depth)
+        sort_by_set(merged, size, n_sets, ends, cells)
 
     classes, finest = (y_bins, y_depth) if x_gives_sets else (x_bins, x_depth)
     total, n_binnings, n_before, cut = -np.inf, 0, 0, 0
     for depth in range(finest, 0 if finest else -1, -1):
         n_classes = classes.n_filled[depth]
         if n_classes != n_before and n_classes > 1:
-            size = merge_cells(cells, size, signed(0), cut, seen, cells)
-            shares, least = (
-                classes.sizes[1 << depth :],
-                max(1, n_classes / 4) ** 0.5 / 4,
-            )
+            size = merge_cells(cells, size, signed(0), cut, tally, cells)
+            shares, least = classes.sizes[1 << depth :], _least_prior(n_classes)
             factors, memo = work.factors, work.memo
             if x_has_groups:
                 n_sets = fill_log_factors(cells, size, shares, n, least, memo, factors)
@@ -176,12 +193,12 @@ def _log_evidence(
                     n,
                     least,
                     memo,
-                    seen,
+                    tally,
                     merged,
                     factors,
                     work.nodes,
                 )
-            if len(split.n_rows) > len(table.n_rows):
+            if split is not None:
                 filled = y_state[0] if x_gives_sets else x_depth
                 own += log_chance_of_split(
                     split.y if x_gives_sets else split.x,
@@ -205,7 +222,7 @@ def measure(
     whole_y: Levels,
     whole: Crossing,
     split_y: Levels,
-    split: Crossing,
+    split: Crossing | None,
     work: Work,
 ) -> Array:
     """Log E of each column, given the strata of ``split_y``.
@@ -214,23 +231,25 @@ def measure(
     of the product of their own.
     """
     out, has_classes = np.empty(len(columns)), whole_y.kind == CATEGORIES
-    n_strata, y_is_whole = len(split.n_rows), False
+    y_is_whole = False
     for place, column in enumerate(columns):
         kinds = categorical[column], has_classes
         if not y_is_whole or x.n_missing[column]:
             cross_target(x, column, whole_y, whole)
             y_is_whole, work.y_state[0] = x.n_missing[column] == 0, -1
-        cross_column(x, column, categorical[column], whole_y, whole)
-        if n_strata > 1:
+        cross_column(x, column, categorical[column], whole_y, None, whole)
+        if split is not None:
             cross_target(x, column, split_y, split)
-            cross_column(x, column, categorical[column], split_y, split)
+            cross_column(
+                x, column, categorical[column], split_y, split_y.stratum_of_row, split
+            )
         out[place] = _log_evidence(whole, signed(0), signed(0), *kinds, split, work)
-        if n_strata > 1:
+        if split is not None:
             every, few, cell = 0.0, 0.0, 0
             for stratum, mode in enumerate(split.modes):
                 n, work.y_state[0] = split.n_rows[stratum], -1
                 if n >= LEAST_IN_STRATUM:
-                    own = _log_evidence(split, stratum, cell, *kinds, split, work)
+                    own = _log_evidence(split, stratum, cell, *kinds, None, work)
                     every += own
                     few += max(log_add(LOG_REST, LOG_FEW + own), 0.1 * own)
                 cell += int(n - (split.x.sizes[mode] if mode >= 0 else 0))

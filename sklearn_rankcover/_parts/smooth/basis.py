@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.casts import unsigned
-from ..._jit.compiler import inlined, kernel, summing
+from ..._jit.compiler import inlined, inner
 from ..._ranks.crossing import Margin
 from ..._typing import Array
 
@@ -43,7 +43,7 @@ def first_largest(sizes: Array, start: int, stop: int) -> int:
     return best
 
 
-@kernel
+@inner
 def _merge_about_mode(sizes: Array, n_levels: int, n: float, first: Array) -> None:
     """Score the levels of a sparse variable only by their side of the mode.
 
@@ -60,7 +60,7 @@ def _merge_about_mode(sizes: Array, n_levels: int, n: float, first: Array) -> No
                 first[level] = (middle - n) / (2 * n)
 
 
-@summing
+@inner
 def fill_polynomials(margin: Margin, n_rows: Array, basis: Basis) -> None:
     """Monic polynomials in each stratum's own ranks, by Stieltjes' recurrence."""
     starts, sizes, (scores, norms) = margin.starts, margin.sizes, basis
@@ -108,7 +108,7 @@ def fill_polynomials(margin: Margin, n_rows: Array, basis: Basis) -> None:
             centre, ratio, last_norm = moment / norm, norm / last_norm, norm
 
 
-@kernel
+@inner
 def fill_log_ranks(margin: Margin, n_rows: Array, basis: Basis) -> None:
     """The one score is the event less the cumulative hazard (Nelson-Aalen).
 
@@ -127,7 +127,7 @@ def fill_log_ranks(margin: Margin, n_rows: Array, basis: Basis) -> None:
             norms[stratum, degree] = 0 if degree else norm
 
 
-@kernel
+@inner
 def distance_weights(margin: Margin, n_rows: Array, basis: Basis, out: Array) -> None:
     """What each polynomial weighs in the distance covariance of the mid-ranks.
 

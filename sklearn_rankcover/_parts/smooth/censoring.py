@@ -1,12 +1,12 @@
 """Keep the log-rank test valid where a feature drives the censoring."""
 
-from ..._jit.compiler import kernel
+from ..._jit.compiler import inner
 from ..._ranks.crossing import Crossing
 from ..._typing import Array
 from .basis import N_DEGREES, Scored
 
 
-@kernel
+@inner
 def variance_by_hazard(
     table: Crossing, x: Scored, y: Scored, direction: Array
 ) -> float:

@@ -29,7 +29,7 @@ from .censoring import variance_by_hazard
 from .margins import Shape, poisson_share, shape_of, trend_over_classes
 from .nodes import Nodes, fill_nodes
 from .pooled import MOST_POOLED, whiten_pooled
-from .products import disagreement, sum_products, whiten_diagonal
+from .products import sum_products, whiten_diagonal
 from .tilt import tilted_square
 
 #: How the null of the first sum is found. The last two are exact: the sum is that of a
@@ -68,7 +68,7 @@ class Measured(NamedTuple):
     guarded: Array
     #: One of the ways, a key of the margins, n and the sizes of a 2 x 2 table.
     null: Array
-    #: The z of the trend, and that of its differing between strata.
+    #: The z of the trend.
     trends: Array
 
 
@@ -89,7 +89,7 @@ def _term(x: Scored, y: Scored, i: int, j: int) -> int:
     return (0 if x.categorical else i) * N_DEGREES + (0 if y.categorical else j)
 
 
-@kernel
+@inlined
 def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> float:
     """The share of a sum of squares that the limiting law can be trusted with."""
     v, whitened, free, direction = work.v[0], work.v[1], work.v[2], work.v[3]
@@ -105,10 +105,9 @@ def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> flo
         direction[at] /= math.sqrt(variance)
     z, table = total / math.sqrt(variance), work.table
     excess = variance_by_hazard(table, x, y, direction) if survival else 1.0
-    nodes, freedom = (work.x_nodes, work.y_nodes), mean * mean / squares
-    return tilted_square(table.n_rows, x, y, *nodes, direction, z, freedom) / (
-        z * z * excess
-    )
+    x_nodes, y_nodes, freedom = work.x_nodes, work.y_nodes, mean * mean / squares
+    tilted = tilted_square(table.n_rows, x, y, x_nodes, y_nodes, direction, z, freedom)
+    return tilted / (z * z * excess)
 
 
 @inlined
@@ -130,6 +129,7 @@ def measure(
     columns: Array,
     categorical: Array,
     y: Levels,
+    strata: Array | None,
     class_ranks: Array,
     forms: Array,
     log_weights: Array,
@@ -158,7 +158,7 @@ def measure(
             y_shape = Shape(0.0, 0.0, 0.0, 0)
             if len(forms) == 1:
                 distance_weights(table.y, n_rows, y_basis, by_distance[1])
-        cross_column(x, column, categorical[column], y, table)
+        cross_column(x, column, categorical[column], y, strata, table)
         n_x, n_y = table.x.starts[-1], table.y.starts[-1]
         if min(n_x, n_y) <= len(n_rows) and alone:
             continue
@@ -182,7 +182,7 @@ def measure(
         sum_products(table, x_side, y_side, level_sums, v)
         if alone or n_pooled == 1:
             whiten_diagonal(n_rows, x_side, y_side, v, whitened, free)
-        else:
+        elif strata is not None:
             whiten_pooled(n_rows, x_side, y_side, v, whitened, free)
 
         freedoms = out.freedoms[place]
@@ -195,14 +195,11 @@ def measure(
                 freedoms[term] += free[at]
         if not freedoms[0]:
             continue
-        out.trends[place, 1] = np.nan
         if n_pooled == 1:
-            out.trends[place, 0] = math.copysign(math.sqrt(squares[0]), v[0])
-            if not alone:
-                out.trends[place, 1] = disagreement(table, x_basis, y_basis)
+            out.trends[place] = math.copysign(math.sqrt(squares[0]), v[0])
         elif alone and not x_has_groups and class_ranks[0] > 0:
             trend = trend_over_classes(n_rows[0], x_side, y_side, class_ranks, v)
-            out.trends[place, 0] = trend
+            out.trends[place] = trend
         if len(forms) == 1:
             if not x_has_groups:
                 distance_weights(table.x, n_rows, x_basis, by_distance[0])

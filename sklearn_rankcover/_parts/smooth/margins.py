@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.casts import signed
-from ..._jit.compiler import inlined, summing
+from ..._jit.compiler import inlined, inner
 from ..._ranks.ties import mix
 from ..._typing import Array
 from .basis import Scored
@@ -24,7 +24,7 @@ class Shape(NamedTuple):
     key: int
 
 
-@summing
+@inner
 def shape_of(side: Scored) -> Shape:
     """Describe a variable of two levels or more."""
     sizes, scores, last = (
@@ -57,7 +57,7 @@ def poisson_share(r: float) -> float:
     return 2 * ((1 + r) * np.log1p(r) - r) / (r * r) if r > 1e-4 else 1.0
 
 
-@summing
+@inner
 def trend_over_classes(n: float, x: Scored, y: Scored, ranks: Array, v: Array) -> float:
     """Spearman's z, were the classes ordered by ``ranks``, as if it were normal."""
     sizes, names = y.margin.sizes, y.margin.names

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit.compiler import kernel
+from ..._jit.compiler import inner
 from ..._ranks.crossing import Margin, empty_margin
 from ..._typing import Array
 from .basis import N_DEGREES, Scored
@@ -29,7 +29,7 @@ def empty_nodes(margin: Margin) -> Nodes:
     return Nodes(empty_margin(n_strata, room), scores, np.empty(n_strata))
 
 
-@kernel
+@inner
 def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
     """Cut into equal lengths the path of the scores, or their range ``by_value``."""
     (starts, sizes, names), (scores, norms) = side.margin, side.basis

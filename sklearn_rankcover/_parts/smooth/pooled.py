@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit.compiler import inlined, summing
+from ..._jit.compiler import inlined, inner
 from ..._typing import Array
 from .basis import N_DEGREES, Scored
 
@@ -17,7 +17,7 @@ def _covariance(side: Scored, first: int, second: int, n: float) -> float:
     return sizes[first] * ((first == second) - sizes[second] / n)
 
 
-@summing
+@inner
 def _solve(matrix: Array, vector: Array, free: Array) -> None:
     """Solve in place by Cholesky's method, leaving out what earlier entries fix."""
     size = len(vector)
@@ -40,7 +40,7 @@ def _solve(matrix: Array, vector: Array, free: Array) -> None:
             vector[k] -= matrix[i, k] * vector[i]
 
 
-@summing
+@inner
 def whiten_pooled(
     n_rows: Array, x: Scored, y: Scored, v: Array, whitened: Array, free: Array
 ) -> None:

@@ -3,13 +3,11 @@
 V is flat: the entry for x's score i and y's score j is at ``i * y.n_scores + j``.
 """
 
-import numpy as np
-
 from ..._jit.casts import signed, unsigned
-from ..._jit.compiler import inlined, kernel, summing
+from ..._jit.compiler import inlined, inner
 from ..._ranks.crossing import Crossing
 from ..._typing import Array
-from .basis import N_DEGREES, Basis, Scored
+from .basis import N_DEGREES, Scored
 
 
 @inlined
@@ -18,7 +16,7 @@ def _scores_at(scores: Array, level: int) -> tuple[float, float, float, float]:
     return scores[0, at], scores[1, at], scores[2, at], scores[3, at]
 
 
-@kernel
+@inner
 def _sum_by_y(table: Crossing, scores: Array, sums: Array) -> None:
     """Sum x's scores in each level of y, as if every row were in x's mode at first."""
     (starts, sizes, _), cells, modes = table.x, table.cells, table.modes
@@ -42,7 +40,7 @@ def _sum_by_y(table: Crossing, scores: Array, sums: Array) -> None:
                 cell, n_left = cell + unsigned(1), n_left - 1
 
 
-@kernel
+@inner
 def _sum_by_x(table: Crossing, scores: Array, sums: Array) -> None:
     """Sum y's scores in each level of x. The mode has what the others leave of 0."""
     (starts, sizes, _), cells, modes = table.x, table.cells, table.modes
@@ -61,7 +59,7 @@ def _sum_by_x(table: Crossing, scores: Array, sums: Array) -> None:
             sums[0, mode], sums[1, mode], sums[2, mode], sums[3, mode] = m1, m2, m3, m4
 
 
-@summing
+@inner
 def _fold(sums: Array, own: Scored, step: int, other_step: int, v: Array) -> None:
     """Weigh the other variable's sums in each level by the level's own scores."""
     n_levels, names, scores = own.margin.starts[-1], own.margin.names, own.basis.scores
@@ -77,7 +75,7 @@ def _fold(sums: Array, own: Scored, step: int, other_step: int, v: Array) -> Non
             v[degree * step + other * other_step] = total
 
 
-@kernel
+@inner
 def _count_excess(table: Crossing, width: int, v: Array) -> None:
     """Observed less expected rows, for two sets of categories."""
     (starts, sizes, names), (y_starts, y_sizes, y_names) = table.x, table.y
@@ -119,7 +117,7 @@ def terms_in(side: Scored, stratum: int) -> tuple[int, int]:
     return 0, N_DEGREES
 
 
-@kernel
+@inner
 def whiten_diagonal(
     n_rows: Array, x: Scored, y: Scored, v: Array, whitened: Array, free: Array
 ) -> None:
@@ -151,22 +149,3 @@ def whiten_diagonal(
         varies = whitened[at] > 0
         free[at] = free[at] + 1 if varies else 0
         whitened[at] = v[at] / whitened[at] if varies else 0
-
-
-@kernel
-def disagreement(table: Crossing, x: Basis, y: Basis) -> float:
-    """About standard normal, and large if strata have trends in any directions."""
-    (starts, sizes, _), cells, x_scores = table.x, table.cells, x.scores[0]
-    cell, excess, n_strata, y_scores = unsigned(0), 0.0, 0, y.scores[0]
-    for stratum, mode in enumerate(table.modes):
-        total, in_mode = 0.0, x_scores[mode] if mode >= 0 else 0.0
-        for level in range(starts[stratum], starts[stratum + 1]):
-            at = unsigned(level)
-            for _row in range(0 if level == mode else int(sizes[at])):
-                total += (x_scores[at] - in_mode) * y_scores[cells[cell]]
-                cell += unsigned(1)
-        norm = x.norms[stratum, 0] * y.norms[stratum, 0]
-        if norm:
-            excess += total * total * (table.n_rows[stratum] - 1) / norm - 1
-            n_strata += 1
-    return excess / np.sqrt(2 * n_strata)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._ranks.crossing import CATEGORIES, SURVIVAL, Margin, empty_crossing
+from ..._ranks.crossing import CATEGORIES, SURVIVAL, Margin, empty_crossing, strata_of
 from ..._typing import Array
 from ..finding import Part
 from ..tails.chi_square import chi_square_log_p, weighted_log_p
@@ -35,7 +35,6 @@ class Smooth(NamedTuple):
     #: Whether log p is that of a whole table of two rows and two columns.
     complete: Array
     trend: Array
-    disagreement: Array
 
 
 def _empty_work(x: Features, y: Target, columns: Array) -> Work:
@@ -66,10 +65,12 @@ def _measure(
         sums=np.zeros((m, len(forms))),
         guarded=np.zeros((m, len(forms))),
         null=np.zeros((m, 5), np.int64),
-        trends=np.zeros((m, 2)),
+        trends=np.zeros(m),
     )
-    arguments = y.levels, y.class_ranks, forms, np.log(weights), work, out
-    measure(x.ranked, columns, x.categorical, *arguments)
+    target = y.levels, strata_of(y.levels), y.class_ranks
+    measure(
+        x.ranked, columns, x.categorical, *target, forms, np.log(weights), work, out
+    )
     return out, work
 
 
@@ -103,7 +104,7 @@ def _first_log_p(
 
 def _finish(m: Measured, log_p: Array, limit: Array, part: Array | int) -> Smooth:
     log_p = np.where(m.freedoms[:, 0] > 0, log_p, np.nan)
-    return Smooth(log_p, limit, part, m.null[:, 0] == COMPLETELY, *m.trends.T)
+    return Smooth(log_p, limit, part, m.null[:, 0] == COMPLETELY, m.trends)
 
 
 def nested_test(x: Features, columns: Array, y: Target) -> Smooth:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit.casts import signed, unsigned
-from ..._jit.compiler import inlined, kernel, summing
+from ..._jit.compiler import inlined, inner
 from ..._typing import Array
 from .basis import N_DEGREES, Scored
 from .nodes import Nodes
@@ -48,7 +48,7 @@ def _exp_of_negative(x: float) -> float:
     return e
 
 
-@summing
+@inner
 def _cumulants(
     draws: Draws, n_groups: int, theta: float, tilted: Array
 ) -> tuple[float, float, float]:
@@ -70,7 +70,7 @@ def _cumulants(
     return level, slope, curve
 
 
-@kernel
+@inner
 def _twice_rate(
     draws: Draws, n_groups: int, z: float, skew: float, unseen: float, most: float
 ) -> float:
@@ -126,7 +126,7 @@ def _fill_values(
             at += 1
 
 
-@summing
+@inner
 def _centre(h: Array, sizes: Array, step: int, others: Array, other_step: int) -> None:
     """Take from ``h`` its mean over the other side, at each node of one side."""
     n = 0.0
@@ -163,7 +163,7 @@ def _largest(sizes: Array) -> float:
     return most
 
 
-@kernel
+@inner
 def tilted_square(
     n_rows: Array,
     x: Scored,

@@ -9,10 +9,29 @@ from ..._jit.compiler import kernel
 from ..._typing import Array
 from .pearson import log_gamma_tail
 
+#: Up to here, the tail as a finite series is much quicker than scipy's.
+_MOST_IN_SERIES = 16
+
+
+def _log_tail_by_series(half: Array, freedoms: Array) -> Array:
+    """Abramowitz and Stegun, 26.4.4 and 26.4.5."""
+    series, odd = np.zeros(len(half)), freedoms % 2
+    for term in range(int(freedoms.max(initial=0)) // 2, 0, -1):
+        series = (2 * term <= freedoms) * (1 + series * half / (term + odd / 2))
+    root = np.sqrt(half[odd > 0])
+    series[odd > 0] = special.erfcx(root) + series[odd > 0] * root / math.gamma(1.5)
+    return np.minimum(0, np.log(series) - half)
+
 
 def chi_square_log_p(sums: Array, freedoms: Array) -> Array:
     """Log P(a chi-square is at least this). Without any freedom, p is 1."""
-    return log_gamma_tail(freedoms.clip(1) / 2, sums / 2) * (freedoms > 0)
+    half, freedoms = np.broadcast_arrays(sums.clip(0) / 2, np.rint(freedoms))
+    log_p, many = np.zeros(half.shape), freedoms > _MOST_IN_SERIES
+    few = (freedoms > 0) & ~many
+    log_p[few] = _log_tail_by_series(half[few], freedoms[few])
+    if many.any():
+        log_p[many] = log_gamma_tail(freedoms[many] / 2, half[many])
+    return log_p
 
 
 @kernel

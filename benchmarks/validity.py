@@ -1,0 +1,117 @@
+"""Search for p-values that are too small: ``python -m benchmarks.validity``.
+
+Each setting is a random pair of margins, with or without strata, tested under shuffles.
+Results are kept in ``build/validity``, so a stopped run resumes. Delete that folder
+after changing the package.
+"""
+
+import os
+import warnings
+
+import joblib
+import numpy as np
+from scipy import stats
+
+from sklearn_rankcover._parts.tails.splitting import tail_mass
+from tests.settings import random_margins, random_strata, random_survival, split
+
+from .report import print_table, run_parts
+
+cached = joblib.Memory("build/validity", verbose=0).cache
+METHODS = ("hybrid", "adaptive", "dcor", "rankcover")
+ALPHAS = np.geomspace(0.05, 1e-3, 12)
+#: The share of the full search to run, for a quick look.
+SHARE = float(os.environ.get("RANKCOVER_SEARCH_SHARE", "1"))
+#: "auc" simulates a null for each n, and "rankcover" tests categories one at a time.
+SLOW_DRAWS = 3_000
+
+
+@cached
+def _hits(make, seed, method):
+    setting, rng = make(seed), np.random.default_rng(seed)
+    n_draws = int(np.clip(4_000_000 / setting.n_rows, 4_000, 30_000))
+    if setting.is_slow(method):
+        n_draws = SLOW_DRAWS
+    pvalues = setting.null_pvalues(method, n_draws, rng)
+    return (pvalues[:, None] <= ALPHAS).sum(axis=0), n_draws
+
+
+def _search(make, n_settings, methods):
+    """The worst size is the largest lower bound, at 99.99%, of any setting and alpha."""
+
+    def row(method):
+        found = {
+            seed: _hits(make, seed, method)
+            for seed in range(int(n_settings * SHARE))
+            if make(seed).accepts(method)
+        }
+        hits, n_draws = map(np.array, zip(*found.values(), strict=True))
+        ratios = hits / n_draws[:, None] / ALPHAS
+        least = stats.beta.ppf(1e-4, hits.clip(1e-9), n_draws[:, None] - hits + 1)
+        worst = (least / ALPHAS).max(axis=1)
+        return (
+            method,
+            len(found),
+            f"{np.median(ratios[:, 0]):.2f} / {ratios[:, -1].mean():.2f}",
+            f"{ratios[:, 0].max():.2f}",
+            f"{worst.max():.2f} (seed {list(found)[worst.argmax()]})",
+        )
+
+    header = ["Method", "Settings", "Median at 0.05 / mean at 0.001", "Largest at 0.05"]
+    print_table([*header, "Worst beyond sampling error"], map(row, methods))
+
+
+@cached
+def _deep_ratio(make, seed, method):
+    setting = make(seed, most_rows=400)
+    scores, weights = split(setting, method, 2e-9, np.random.default_rng(seed))
+    stated = np.unique(scores[(scores >= 3) & (scores <= 8)])
+    stated = np.append(stated, np.arange(3, 9))
+    return (tail_mass(scores, weights, stated) * 10.0**stated).max()
+
+
+def _deep_search(make, n_settings, methods):
+    def row(method):
+        settings = (
+            (seed, make(seed, most_rows=400)) for seed in range(10_000, 11_000)
+        )
+        seeds = [
+            seed
+            for seed, own in settings
+            if own.n_rows >= 20 and own.accepts(method) and not own.is_slow(method)
+        ][: int(n_settings * SHARE)]
+        ratios = np.array([_deep_ratio(make, seed, method) for seed in seeds])
+        worst = f"{ratios.max():.2f} (seed {seeds[ratios.argmax()]})"
+        return method, len(seeds), f"{np.median(ratios):.2f}", worst
+
+    print_table(["Method", "Settings", "Median", "Worst"], map(row, methods))
+
+
+def margins():
+    """Size over alpha from 0.05 to 0.001, on random margins."""
+    _search(random_margins, 1_000, METHODS)
+
+
+def strata():
+    """Size over alpha from 0.05 to 0.001, on random designs of strata."""
+    _search(random_strata, 300, METHODS)
+
+
+def survival():
+    """Size over alpha from 0.05 to 0.001, on random survival targets."""
+    _search(random_survival, 200, ["hybrid"])
+
+
+def deep_margins():
+    """The largest size over alpha from 1e-3 to 1e-8 in each setting, by splitting."""
+    _deep_search(random_margins, 50, METHODS)
+
+
+def deep_strata():
+    """The same with strata."""
+    _deep_search(random_strata, 20, METHODS)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
+    run_parts(__doc__, [margins, strata, survival, deep_margins, deep_strata])
