@@ -23,7 +23,7 @@ from .report import print_table, run_parts
 
 cached = joblib.Memory("build/power", verbose=0).cache
 NOISES = np.arange(1, 11) / 10
-OURS = ("hybrid", "rankcover", "dcor", "auc")
+OURS = ("hybrid", "adaptive", "rankcover", "dcor", "auc")
 
 
 def _mutual_information(x, y):
@@ -160,6 +160,15 @@ def classes():
     print_table(["Classes", "Method", *changes, "Mean", "Sparse counts"], rows())
 
 
+def spread():
+    """Power at 1%, where two classes of 250 differ by 24% in standard deviation."""
+    y = np.arange(500) < 250
+    X = np.random.default_rng(0).normal(size=(500, 10_000)) * (1 + 0.24 * y[:, None])
+    tests = {"hybrid": rankcover_score, "f_classif": filters.f_classif}
+    powers = (np.mean(test(X, y)[1] <= 0.01) for test in tests.values())
+    print_table(list(tests), [[f"{power:.2f}" for power in powers]])
+
+
 def strength():
     """The mean of rankcover_test(x, y).strength over 100 draws."""
 
@@ -186,4 +195,4 @@ def strength():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, [shapes, distributions, classes, strength])
+    run_parts(__doc__, [shapes, distributions, classes, spread, strength])

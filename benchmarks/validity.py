@@ -22,8 +22,8 @@ METHODS = ("hybrid", "adaptive", "dcor", "rankcover")
 ALPHAS = np.geomspace(0.05, 1e-3, 12)
 #: The share of the full search to run, for a quick look.
 SHARE = float(os.environ.get("RANKCOVER_SEARCH_SHARE", "1"))
-#: "auc" simulates a null for each n, and "rankcover" tests categories one at a time.
-SLOW_DRAWS = 3_000
+#: For the settings whose categories cost milliseconds a column.
+SLOW_DRAWS = 1_000
 
 
 @cached
@@ -37,7 +37,7 @@ def _hits(make, seed, method):
 
 
 def _search(make, n_settings, methods):
-    """The worst size is the largest lower bound, at 99.99%, of any setting and alpha."""
+    """The worst is the largest 99.99% lower bound of any setting and alpha."""
 
     def row(method):
         found = {
@@ -72,9 +72,7 @@ def _deep_ratio(make, seed, method):
 
 def _deep_search(make, n_settings, methods):
     def row(method):
-        settings = (
-            (seed, make(seed, most_rows=400)) for seed in range(10_000, 11_000)
-        )
+        settings = ((seed, make(seed, most_rows=400)) for seed in range(10_000, 11_000))
         seeds = [
             seed
             for seed, own in settings

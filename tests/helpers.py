@@ -1,8 +1,13 @@
 """Tolerances, and the kinds of data that several test files use."""
 
 import numpy as np
+from scipy import sparse
 
 from sklearn_rankcover import rankcover_score
+from sklearn_rankcover._engine.ranking import _rank_stored
+from sklearn_rankcover._parts.variables import Features, Target
+from sklearn_rankcover._ranks.crossing import CATEGORIES, ORDERED
+from sklearn_rankcover._ranks.sorting import rank_dense
 
 METHODS = ["hybrid", "adaptive", "rankcover", "dcor"]
 
@@ -28,6 +33,20 @@ TARGETS = {
 
 def scores(X, y, **options):
     return rankcover_score(X, y, **options)[0]
+
+
+def ranked(X, y, categorical, classes, strata=None):
+    """What a part of the test is given. Sparse columns are ranked as stored."""
+    mask = np.full(X.shape[1], categorical)
+    if sparse.issparse(X):
+        assert 2 * np.diff(X.indptr).max() < len(y)
+        features = _rank_stored(X.astype(float), mask)
+    else:
+        features = Features(rank_dense(np.array(X.T, float, order="C")), mask)
+    if strata is not None:
+        strata = np.unique(strata, return_inverse=True)[1]
+    kind = CATEGORIES if classes else ORDERED
+    return features, Target(rank_dense(np.array([y], float)), kind, 0, strata)
 
 
 def declared(kind, n_columns):

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 
 def cover_count(permutation, radius, metric="manhattan"):
@@ -36,11 +36,79 @@ def distance_statistic(x, y, x_categorical=False, y_categorical=False):
     return (affinity(x, x_categorical) * affinity(y, y_categorical)).sum()
 
 
-def permuted_statistics(x, y, x_categorical=False, y_categorical=False):
-    """The distance statistic under every order of y."""
-    a, b = affinity(x, x_categorical), affinity(y, y_categorical)
-    orders = np.array(list(itertools.permutations(range(len(x)))))
-    return (a * b[orders[:, :, None], orders[:, None, :]]).sum((1, 2))
+def _smooth_scores(values, names, categorical):
+    """Centred indicators, or the monic orthogonal polynomials in the mid-ranks."""
+    if categorical:
+        indicators = 1.0 * (values[:, None] == names)
+        return indicators - indicators.mean(axis=0)
+    n_degrees, scores = min(4, len(np.unique(values)) - 1), np.zeros((len(values), 4))
+    ranks = stats.rankdata(values) / len(values) - 0.5
+    q, r = np.linalg.qr(ranks[:, None] ** np.arange(n_degrees + 1))
+    scores[:, :n_degrees] = (q * np.diag(r))[:, 1:]
+    return scores
+
+
+def nested_sums(x, y, strata, x_categorical, y_categorical):
+    """V over its permutation covariance, both summed over strata, to degree 1, 2, 4."""
+    v = covariance = 0
+    for stratum in np.unique(strata):
+        rows = strata == stratum
+        a = _smooth_scores(x[rows], np.unique(x), x_categorical)
+        b = _smooth_scores(y[rows], np.unique(y), y_categorical)
+        v = v + a.T @ b
+        covariance = covariance + np.kron(a.T @ a, b.T @ b) / (rows.sum() - 1)
+    i, j = np.indices(v.shape)
+    degrees = np.maximum(i * (not x_categorical), j * (not y_categorical)).ravel() + 1
+    scale = np.sqrt(np.diag(covariance)).clip(1e-12)
+    z, correlation = v.ravel() / scale, covariance / np.outer(scale, scale)
+    return [
+        z[used] @ np.linalg.pinv(correlation[np.ix_(used, used)], 1e-9) @ z[used]
+        for used in (degrees <= most for most in (1, 2, 4))
+    ]
+
+
+def bins(values, depth):
+    """The first binary digits of each mid-rank."""
+    return ((stats.rankdata(values) - 0.5) / len(values) * 2**depth + 1e-7).astype(int)
+
+
+def _log_evidence_of_classes(x, classes, depth, a):
+    shares = np.bincount(classes) / len(classes)
+
+    def log_factor(rows):
+        counts = np.bincount(classes[rows], minlength=len(shares))
+        own = special.gammaln(a * shares + counts) - special.gammaln(a * shares)
+        whole = special.gammaln(a + rows.sum()) - special.gammaln(a)
+        return own.sum() - whole - counts @ np.log(shares)
+
+    if depth is None:
+        factors = np.array([log_factor(x == level) for level in np.unique(x)])
+        few = np.logaddexp(np.log(0.9), np.log(0.1) + factors)
+        return np.logaddexp(factors.sum(), few.sum()) - np.log(2)
+
+    def node(rows, digit):
+        whole = np.logaddexp(0, log_factor(rows)) - np.log(2)
+        if digit < 0:
+            return whole
+        right = (bins(x, depth) >> digit) % 2 == 1
+        if right[rows].all() or not right[rows].any():
+            return node(rows, digit - 1)
+        parts = node(rows & right, digit - 1) + node(rows & ~right, digit - 1)
+        return parts if rows.all() else np.logaddexp(whole, parts) - np.log(2)
+
+    return node(np.ones(len(x), bool), depth - 1)
+
+
+def log_evidence(x, binnings, depth):
+    """The mean over priors and classes. x is halved to ``depth``, or is categories."""
+    terms = [
+        _log_evidence_of_classes(
+            x, classes, depth, a * max(1, (classes.max() + 1) / 4) ** 0.5
+        )
+        for classes in binnings
+        for a in 4.0 ** np.arange(-1, 5)
+    ]
+    return special.logsumexp(terms) - np.log(len(terms))
 
 
 def gap_sum(ranks, cap):

@@ -29,7 +29,8 @@ class Setting(NamedTuple):
         return method != "rankcover" or not both
 
     def is_slow(self, method):
-        return method == "rankcover" and self.categorical
+        many_in_strata = self.strata is not None and np.nanmax(self.x) > 40
+        return self.categorical and (method == "rankcover" or many_in_strata)
 
     def shuffled(self, n_draws, rng):
         """x shuffled within strata, a draw in each row. Gaps move with it."""

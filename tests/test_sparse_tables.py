@@ -24,7 +24,8 @@ def test_far_tail_with_ties_is_that_without(rng):
     y, noise = rng.normal(size=(2, n))
     X = y[:, None] * [0.03, 0.04, 0.05] + noise[:, None]
     tabulated = scores(X, y, method="dcor")
-    assert scores(X.round(1), y, method="dcor") == pytest.approx(tabulated, abs=0.2)
+    # With ties, the statistic keeps only its terms up to degree 4.
+    assert scores(X.round(1), y, method="dcor") == pytest.approx(tabulated, rel=0.05)
     assert tabulated[-1] > 7
 
 

@@ -1,14 +1,17 @@
+import math
+
 import numpy as np
 import pytest
 import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_rankcover import RankCoverSelector, rankcover_score, rankcover_test
 
+from . import studies
 from .helpers import METHODS, assert_size, scores
 
 
@@ -36,7 +39,8 @@ def test_size_with_classes_gaps_and_tiny_strata(rng, sizes, classes, counts):
     X, y, batch = batches(rng, sizes, 5_000)
     X = np.where(rng.random(X.shape) < 0.1, np.nan, X.clip(0).round() if counts else X)
     _, pvalues = rankcover_score(X, y > 0 if classes else y, strata=batch)
-    assert_size(pvalues, 0.05, 1.1, least=0.45)
+    # Three carriers and a dozen cases allow few outcomes, so the size is far below 5%.
+    assert_size(pvalues, 0.05, 1.1, least=0.3 if counts and classes else 0.45)
     assert_size(pvalues, 0.005, 1.3)
 
 
@@ -87,3 +91,82 @@ def test_metadata_routing(rng):
         )
         search.fit(X, y, strata=batch)
     assert_allclose(search.best_estimator_[0].scores_, scores(X, y, strata=batch))
+
+
+def test_categories_of_mostly_single_rows(rng):
+    x = np.r_[np.zeros(60), np.arange(1, 61)]
+    y, strata = np.r_[np.arange(60) % 2, np.full(60, 2)] + 0.5, np.arange(120) % 4
+    score = scores(x[:, None], y, strata=strata, categorical_features=[0])[0]
+    # No order within the strata is rarer than this.
+    assert 0 <= score < 4 * math.log10(math.comb(30, 15))
+
+
+@pytest.mark.parametrize("size", [2, 10, 100])
+@pytest.mark.parametrize("kind", ["binary", "continuous"])
+def test_a_common_effect_is_found_as_by_the_classical_tests(rng, kind, size):
+    X, y, strata = studies.common_effect(rng, kind, size, 0.3, 1_000)
+    ours = np.mean(rankcover_score(X, y, strata=strata)[1] <= 1e-3)
+    assert ours >= 0.85 * np.mean(studies.van_elteren(X, y, strata) <= 1e-3)
+
+
+@pytest.mark.parametrize("method", ["hybrid", "adaptive", "rankcover"])
+@pytest.mark.parametrize("size", [20, 200])
+def test_directions_that_differ_between_strata(rng, method, size):
+    strata, x = np.arange(1_200) // size, rng.normal(size=1_200)
+    y = (-1) ** strata * x + 0.3 * rng.normal(size=1_200)
+    found = scores(x[:, None], y, method=method, strata=strata)[0]
+    assert found > 20
+
+
+@pytest.mark.parametrize("case", ["codes", "line", "curve", "binary"])
+def test_harmless_batches_keep_most_of_a_score(rng, case):
+    z, noise = rng.normal(size=(2, 2_000))
+    code = rng.integers(200, size=2_000)
+    x, y = {
+        "codes": (code, np.where(noise < 1.6, code % 50, rng.integers(50, size=2_000))),
+        "line": (z, z + noise),
+        "curve": (z, z * z + noise),
+        "binary": (z > 0, z + noise > 0),
+    }[case]
+    options = {"categorical_features": [case == "codes"]}
+    batched = scores(np.c_[x], y, strata=rng.integers(5, size=2_000), **options)
+    assert batched > 0.6 * scores(np.c_[x], y, **options)
+
+
+def test_one_carrier_is_the_one_case_of_each_stratum():
+    rows = np.arange(1_000)
+    found = scores(np.c_[rows % 100 == 0], rows % 100 == 0, strata=rows // 100)
+    assert 15 < found[0] <= 20
+
+
+def test_one_pattern_of_ties_in_every_stratum(rng):
+    X, rows = rng.random((2_000, 300)) < 0.5, np.arange(2_000)
+    options = {"target_type": "continuous", "strata": rows // 4}
+    _, pvalues = rankcover_score(X, rows % 4, method="rankcover", **options)
+    assert_size(pvalues, 0.05, 1.1)
+
+
+def test_the_far_tail_in_unequal_strata(rng):
+    """Every total of the overlaps, against the convolution of their laws."""
+    sizes = np.array([500] + [50] * 20)
+    chances, strata = np.ones(1), np.repeat(np.arange(21), sizes)
+    for n in sizes:
+        own = stats.hypergeom.pmf(np.arange(n // 10 + 1), n, n // 10, n // 10)
+        chances = np.convolve(chances, own)
+    place = np.arange(len(strata)) - np.searchsorted(strata, strata)
+    k, columns = sizes[strata] // 10, []
+    for total in range(60):
+        overlap = np.bincount(np.resize(np.r_[[0] * 9, 0:21], total), minlength=21)
+        start = k - overlap[strata]
+        columns.append((start <= place) & (place < start + k))
+    _, pvalues = rankcover_score(np.transpose(columns), place < k, strata=strata)
+    exact = np.cumsum(chances[::-1])[::-1][:60]
+    assert np.all(exact[25:48] < 1.25 * pvalues[25:48])
+    assert np.all(exact[25:48] > pvalues[25:48] / 3)
+
+
+def test_a_tenth_of_the_rows_left_out_draws_a_warning(rng):
+    X, y = rng.random((40, 2)), rng.random(40)
+    strata = np.maximum(np.arange(40) // 2, 1)
+    with pytest.warns(UserWarning, match="36 of 40 rows are left out"):
+        scores(X, y, method="rankcover", strata=strata)

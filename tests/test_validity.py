@@ -6,6 +6,7 @@ from sklearn.feature_selection import f_classif
 from sklearn_rankcover import rankcover_score
 
 from .helpers import FEATURES, METHODS, TARGETS, assert_size, declared, scores
+from .settings import random_margins, random_strata
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -81,3 +82,20 @@ def test_a_feature_equal_to_the_label_ranks_first(rng, target, n):
     one_wrong = np.r_[y.max() + y.min() - y[:1], y[1:]]
     X = np.c_[y + rng.normal(size=n), one_wrong, y + 0.3 * rng.normal(size=n), y]
     assert scores(X, y).argmax() == 3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("make", "seeds"),
+    [(random_margins, range(25)), (random_strata, range(10))],
+    ids=["margins", "strata"],
+)
+def test_size_in_random_settings(make, seeds, method):
+    for seed in seeds:
+        setting = make(seed, most_rows=300)
+        if setting.accepts(method):
+            n_draws = 100 if setting.is_slow(method) else 2_000
+            pvalues = setting.null_pvalues(method, n_draws, np.random.default_rng(seed))
+            assert_size(pvalues, 0.05, 1.1)
+            assert_size(pvalues, 0.01, 1.2)

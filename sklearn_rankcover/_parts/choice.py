@@ -19,8 +19,8 @@ from .variables import Features, Options, Target
 
 #: The evidence is weak near 5% and steep beyond, so that it needs little weight.
 #: Beside a tabulated null it has so little that the table's numbers stand.
-EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.05, 0.1
-CLASS_COVER = 0.45
+EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.01, 0.02
+CLASS_COVER = 0.4
 #: In fewer rows two equal classes have no cover whose p over its weight reaches 5%.
 LEAST_ROWS_TO_COVER = 12
 #: A column is measured further if it looks this related.

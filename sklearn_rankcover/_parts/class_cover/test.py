@@ -52,6 +52,8 @@ def class_cover_test(
     # A small class has wide gaps, and the broad cap alone blurs its tight clusters.
     tested[..., 1] &= 3 * k[..., 1] <= n[..., 1]
     if not options.cover_only:
+        # The gaps in a large class are the others' clusters, which are tested already.
+        tested &= 3 * k <= 2 * n
         reach = caps.min(axis=(1, 2), where=tested, initial=y.n_rows) + 1
         tested &= (ties.crowding[0] <= LIGHT * reach)[:, None, None]
     log_p, setting = np.zeros(k.shape), (n[tested], k[tested], caps[tested])

@@ -11,7 +11,6 @@ from ..._ranks.crossing import (
     CATEGORIES,
     Crossing,
     Levels,
-    Margin,
     cross_column,
     cross_target,
 )
@@ -29,10 +28,13 @@ from .factors import (
     over_categories,
     over_halves,
 )
+from .roles import y_follows_x
 
-#: A level with more than this share of the rows has under a ninth of the others'
-#: information, and is left out, so that a sparse column costs its stored values.
-MOST_LISTED = 0.9
+#: Up to this many levels make classes as they are, against a variable with more.
+FEW_LEVELS = 8
+#: If a smaller share of the rows lies outside a level, it has under a ninth of their
+#: information. It is left out, so that a sparse column costs its stored values.
+LEAST_OUTSIDE = 0.1
 #: In fewer rows even a perfect split has a Bayes factor of under 2.
 LEAST_IN_STRATUM = 8
 
@@ -70,34 +72,6 @@ def _least_prior(n_classes: int) -> float:
     return 2 ** (max(0, math.ceil(math.log2(n_classes)) - 2) / 2) / 4
 
 
-@inlined
-def _ranks(margin: Margin, stratum: int, n: float, out: Array) -> float:
-    """Write the doubled, centred mid-ranks, and return the sum of their squares."""
-    below, total = -n, 0.0
-    for level in range(margin.starts[stratum], margin.starts[stratum + 1]):
-        size = margin.sizes[level]
-        out[level], below = below + size, below + 2 * size
-        total += size * out[level] ** 2
-    return total
-
-
-@inner
-def _y_bends_with_x(table: Crossing, stratum: int, cell: int, work: Work) -> bool:
-    """Whether y is more like a parabola in x than x is in y."""
-    (starts, sizes, _), mode = table.x, table.modes[stratum]
-    x_ranks, y_ranks, n = work.nodes.ravel(), work.in_mode, table.n_rows[stratum]
-    _ranks(table.x, stratum, n, x_ranks)
-    in_mode = x_ranks[mode] if mode >= 0 else 0.0
-    with_x, with_y = 0.0, in_mode * _ranks(table.y, stratum, n, y_ranks)
-    for level in range(starts[stratum], starts[stratum + 1]):
-        u = x_ranks[level]
-        for _row in range(0 if level == mode else int(sizes[level])):
-            v, cell = y_ranks[table.cells[cell]], cell + 1
-            with_x += (u * u - in_mode * in_mode) * v
-            with_y += (u - in_mode) * v * v
-    return abs(with_x) >= abs(with_y)
-
-
 @inner
 def _log_evidence(
     table: Crossing,
@@ -118,25 +92,22 @@ def _log_evidence(
     x_has_groups, y_has_groups = x_categorical and n_x > 2, y_categorical and n_y > 2
     if y_state[0] < 0:
         y_state[1] = first_largest(y_sizes, y_starts[stratum], y_starts[stratum + 1])
-    x_mode, y_mode = (
-        first_largest(sizes, starts[stratum], starts[stratum + 1]),
-        y_state[1],
-    )
+    x_mode = first_largest(sizes, starts[stratum], starts[stratum + 1])
+    y_mode = y_state[1]
     x_outside, y_outside = n - sizes[x_mode], n - y_sizes[y_mode]
-    x_sparse, y_sparse = (
-        sizes[x_mode] > MOST_LISTED * n,
-        y_sizes[y_mode] > MOST_LISTED * n,
-    )
+    x_sparse, y_sparse = x_outside < LEAST_OUTSIDE * n, y_outside < LEAST_OUTSIDE * n
 
     # Roles depend on the variables alone, so that all pairs give a symmetric matrix.
     log_price, lead = 0.0, x_sparse * sizes[x_mode] - y_sparse * y_sizes[y_mode]
-    lead = lead or 1.0 * (n_x - n_y)
+    lead = lead or 1.0 * (n_x - n_y) * (min(n_x, n_y) <= FEW_LEVELS)
     if x_has_groups or y_has_groups:
         x_gives_sets = True
     elif lead:
         x_gives_sets = lead > 0
     else:
-        x_gives_sets = _y_bends_with_x(table, stratum, first_cell, work)
+        x_gives_sets = y_follows_x(
+            table, stratum, first_cell, work.nodes.ravel(), in_mode
+        )
         log_price = LOG_HALF
 
     # The finest classes cost as much as all the rest, and without ties the cover sees
@@ -237,7 +208,9 @@ def measure(
         if not y_is_whole or x.n_missing[column]:
             cross_target(x, column, whole_y, whole)
             y_is_whole, work.y_state[0] = x.n_missing[column] == 0, -1
-        cross_column(x, column, categorical[column], whole_y, None, whole)
+        # Pooling single rows would rename the levels, by which the strata know them.
+        pools = categorical[column] and split is None
+        cross_column(x, column, pools, whole_y, None, whole)
         if split is not None:
             cross_target(x, column, split_y, split)
             cross_column(

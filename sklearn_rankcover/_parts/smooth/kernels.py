@@ -17,6 +17,7 @@ from ..._ranks.crossing import (
 )
 from ..._ranks.kernels import Ranked
 from ..._typing import Array
+from ..tails.two_groups import two_group_log_p
 from .basis import (
     N_DEGREES,
     Basis,
@@ -27,13 +28,13 @@ from .basis import (
 )
 from .censoring import variance_by_hazard
 from .margins import Shape, poisson_share, shape_of, trend_over_classes
-from .nodes import Nodes, fill_nodes
+from .nodes import Nodes, count_nodes, fill_nodes
 from .pooled import MOST_POOLED, whiten_pooled
 from .products import sum_products, whiten_diagonal
-from .tilt import tilted_square
+from .tilt import ONE_FREEDOM, tilted_square
 
-#: How the null of the first sum is found. The last two are exact: the sum is that of a
-#: 2 x 2 table, which for the last is all that there is to the pair.
+#: How the null of the first sum is found. The last two are exact, and the last is for a
+#: 2 x 2 table, where that sum is all that there is to the pair.
 BY_LIMIT, BY_DRAWS, EXACTLY, COMPLETELY = range(4)
 #: A sum whose p-value over its weight is above this keeps the limiting law.
 LOG_GATE = math.log(0.2)
@@ -42,6 +43,8 @@ FEW_ROWS = 8
 #: Tilting also shrinks the noise in each other freedom. Beyond this many standard
 #: deviations, that would double a p-value of 5%.
 MOST_SHRINKAGE = 0.35
+#: Below this z times the skewness, the rates of the two tails are within 3%.
+_SLIGHT_SKEW = 0.05
 
 
 class Work(NamedTuple):
@@ -55,6 +58,7 @@ class Work(NamedTuple):
     level_sums: Array
     #: Four flat rows: V, V over its covariance, its freedoms, and a direction.
     v: Array
+    two_groups: Array
 
 
 class Measured(NamedTuple):
@@ -66,8 +70,9 @@ class Measured(NamedTuple):
     #: The sums of squares, as observed and as they are read off the limiting law.
     sums: Array
     guarded: Array
-    #: One of the ways, a key of the margins, n and the sizes of a 2 x 2 table.
+    #: One of the ways, and a key of the margins.
     null: Array
+    exact_log_p: Array
     #: The z of the trend.
     trends: Array
 
@@ -90,6 +95,17 @@ def _term(x: Scored, y: Scored, i: int, j: int) -> int:
 
 
 @inlined
+def _both_tails(a: float, b: float) -> float:
+    """The square whose two normal tails match one beyond root a and one beyond root b.
+
+    It is one Newton step on the log of the tail, from the heavier side.
+    """
+    a, b = min(a, b), max(a, b)
+    lighter = math.exp((a - b) / 2) * math.sqrt((a + 1) / (b + 1))
+    return a + 2 * math.log(2 / (1 + lighter)) * a / (a + 1)
+
+
+@inlined
 def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> float:
     """The share of a sum of squares that the limiting law can be trusted with."""
     v, whitened, free, direction = work.v[0], work.v[1], work.v[2], work.v[3]
@@ -106,21 +122,26 @@ def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> flo
     z, table = total / math.sqrt(variance), work.table
     excess = variance_by_hazard(table, x, y, direction) if survival else 1.0
     x_nodes, y_nodes, freedom = work.x_nodes, work.y_nodes, mean * mean / squares
-    tilted = tilted_square(table.n_rows, x, y, x_nodes, y_nodes, direction, z, freedom)
+    tilted = 0.0
+    for observed in (True, False):
+        own, skew = tilted_square(
+            table.n_rows, x, y, x_nodes, y_nodes, direction, z, freedom, observed
+        )
+        tilted = own if observed else _both_tails(tilted, own)
+        if freedom > ONE_FREEDOM or abs(skew) * z < _SLIGHT_SKEW:
+            break
+        for at in range(x.n_scores * y.n_scores):
+            direction[at] = -direction[at]
     return tilted / (z * z * excess)
 
 
 @inlined
-def _choose_null(x: Shape, y: Shape, n: float, freedom: float, out: Array) -> None:
+def _needs_draws(x: Shape, y: Shape, n: float, freedom: float) -> bool:
     shrinkage = 1 - poisson_share(x.skewness * y.skewness / (n * freedom))
-    if x.n_in_one and y.n_in_one:
-        out[0], out[3], out[4] = EXACTLY, x.n_in_one, y.n_in_one
-    elif (
+    return (
         min(x.n_outside, y.n_outside) <= FEW_ROWS
         or (freedom - 1) * shrinkage / math.sqrt(2 * freedom) > MOST_SHRINKAGE
-    ):
-        out[0] = BY_DRAWS
-    out[1], out[2] = x.key + 3 * y.key, n
+    )
 
 
 @kernel
@@ -140,12 +161,12 @@ def measure(
 
     A single form is filled in here, with the weights of the distance covariance.
     """
-    table, x_basis, y_basis, x_nodes, y_nodes, level_sums, vectors = work
+    table, x_basis, y_basis, x_nodes, y_nodes, level_sums, vectors, room = work
     v, whitened, free = vectors[0], vectors[1], vectors[2]
     n_rows, alone, survival = table.n_rows, len(table.n_rows) == 1, y.kind == SURVIVAL
     squares, log_p = np.empty(N_DEGREES**2), np.empty(len(forms))
     by_distance = np.ones((2, N_DEGREES))
-    y_is_whole = y_has_nodes = x_has_nodes = False
+    y_is_whole, n_x_nodes, n_y_nodes = False, 0, 0
     y_shape, n_untied = Shape(0.0, 0.0, 0.0, 0), -1
     for place, column in enumerate(columns):
         if not y_is_whole or x.n_missing[column]:
@@ -154,7 +175,7 @@ def measure(
                 fill_log_ranks(table.y, n_rows, y_basis)
             else:
                 fill_polynomials(table.y, n_rows, y_basis)
-            y_is_whole, y_has_nodes = x.n_missing[column] == 0, False
+            y_is_whole, n_y_nodes = x.n_missing[column] == 0, 0
             y_shape = Shape(0.0, 0.0, 0.0, 0)
             if len(forms) == 1:
                 distance_weights(table.y, n_rows, y_basis, by_distance[1])
@@ -178,7 +199,7 @@ def measure(
         if not (untied and n_x == n_untied):
             if not x_has_groups:
                 fill_polynomials(table.x, n_rows, x_basis)
-            x_has_nodes, n_untied = False, n_x if untied else -1
+            n_x_nodes, n_untied = 0, n_x if untied else -1
         sum_products(table, x_side, y_side, level_sums, v)
         if alone or n_pooled == 1:
             whiten_diagonal(n_rows, x_side, y_side, v, whitened, free)
@@ -227,15 +248,30 @@ def measure(
             if binary or log_p[0] < LOG_GATE:
                 y_shape = y_shape if y_shape.n_outside else shape_of(y_side)
                 x_shape = shape_of(x_side)
-                _choose_null(x_shape, y_shape, n_rows[0], freedoms[0], out.null[place])
-                out.null[place, 0] += binary
-                log_p[0] = 0.0 if out.null[place, 0] >= EXACTLY else log_p[0]
+                exact, n = np.nan, n_rows[0]
+                k, other = x_shape.n_in_one, y_side
+                if y_shape.n_in_one:
+                    k, other = y_shape.n_in_one, x_side
+                if k and not other.categorical:
+                    sizes = other.margin.sizes[: other.margin.starts[1]]
+                    scores = other.basis.scores[0]
+                    exact = two_group_log_p(sizes, scores, n, k, squares[0], room)
+                if not math.isnan(exact):
+                    out.null[place, 0], log_p[0] = EXACTLY + binary, 0.0
+                    out.exact_log_p[place] = exact
+                elif _needs_draws(x_shape, y_shape, n, freedoms[0]):
+                    out.null[place, 0] = BY_DRAWS
+                    out.null[place, 1] = x_shape.key + 3 * y_shape.key
         for form in range(len(forms)):
             if log_p[form] < LOG_GATE:
-                if not x_has_nodes:
-                    fill_nodes(x_side, boolean(False), x_nodes)
-                if not y_has_nodes:
-                    fill_nodes(y_side, survival, y_nodes)
-                x_has_nodes = y_has_nodes = True
+                x_room, y_room = (
+                    count_nodes(n_y / len(n_rows)),
+                    count_nodes(n_x / len(n_rows)),
+                )
+                if n_x_nodes != x_room:
+                    fill_nodes(x_side, boolean(False), x_room, x_nodes)
+                if n_y_nodes != y_room:
+                    fill_nodes(y_side, survival, y_room, y_nodes)
+                n_x_nodes, n_y_nodes = x_room, y_room
                 share = _guard(work, x_side, y_side, forms[form], survival)
                 out.guarded[place, form] *= share

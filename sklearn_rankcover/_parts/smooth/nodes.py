@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit.compiler import inner
+from ..._jit.compiler import inlined, inner
 from ..._ranks.crossing import Margin, empty_margin
 from ..._typing import Array
 from .basis import N_DEGREES, Scored
 
-N_NODES = 24
+#: The variance that merging hides falls as the square of the nodes. Against a few
+#: levels there is time for more.
+N_NODES, MOST_NODES, FEW_LEVELS = 24, 48, 6
 
 
 class Nodes(NamedTuple):
@@ -24,13 +26,19 @@ class Nodes(NamedTuple):
 
 def empty_nodes(margin: Margin) -> Nodes:
     """Room for the nodes of a margin."""
-    n_strata, room = len(margin.starts) - 1, len(margin.sizes) + N_NODES
+    n_strata, room = len(margin.starts) - 1, len(margin.sizes) + MOST_NODES
     scores = np.empty((room, N_DEGREES))
     return Nodes(empty_margin(n_strata, room), scores, np.empty(n_strata))
 
 
+@inlined
+def count_nodes(other_levels: float) -> int:
+    """The most nodes in a stratum, given the mean levels of the other variable."""
+    return MOST_NODES if other_levels <= FEW_LEVELS else N_NODES
+
+
 @inner
-def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
+def fill_nodes(side: Scored, by_value: bool, most: int, out: Nodes) -> None:
     """Cut into equal lengths the path of the scores, or their range ``by_value``."""
     (starts, sizes, names), (scores, norms) = side.margin, side.basis
     (new_starts, new_sizes, new_names), means = out.margin, out.scores
@@ -43,7 +51,7 @@ def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
             if level > start:
                 step = max(step, abs(scores[0, level] - scores[0, level - 1]))
         out.coarseness[stratum] = step / (high - low) if high > low else 1
-        merges = stop - start > N_NODES and high > low
+        merges = stop - start > most and high > low
         length = high - low
         if merges and not by_value:
             for level in range(start, stop):
@@ -55,7 +63,7 @@ def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
                         so_far += abs(scores[degree, level] - scores[degree, level - 1])
                         path[level] += scale * so_far
             length = path[stop - 1]
-        first, n_slots = n_nodes, N_NODES if merges else stop - start
+        first, n_slots = n_nodes, most if merges else stop - start
         for node in range(first, first + n_slots):
             new_sizes[node] = 0
             for degree in range(N_DEGREES):
@@ -64,7 +72,7 @@ def fill_nodes(side: Scored, by_value: bool, out: Nodes) -> None:
             node = first + level - start
             if merges:
                 place = high - scores[0, level] if by_value else path[level]
-                node = first + int(place * ((N_NODES - 1e-6) / length))
+                node = first + int(place * ((most - 1e-6) / length))
             new_sizes[node] += sizes[level]
             new_names[node] = names[level]
             for degree in range(0 if side.categorical else N_DEGREES):

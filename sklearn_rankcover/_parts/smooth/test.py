@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..finding import Part
 from ..tails.chi_square import chi_square_log_p, weighted_log_p
 from ..tails.drawn import Side, canonical_side, drawn_null
-from ..tails.two_groups import two_by_two_log_p
+from ..tails.two_groups import empty_room
 from ..variables import Features, Target
 from .basis import N_DEGREES, Basis, empty_basis
 from .kernels import BY_DRAWS, COMPLETELY, EXACTLY, Measured, Work, measure
@@ -52,6 +52,7 @@ def _empty_work(x: Features, y: Target, columns: Array) -> Work:
         empty_nodes(table.y),
         np.empty((N_DEGREES, max(n_x, n_y))),
         np.empty((4, n_cells)),
+        empty_room(),
     )
 
 
@@ -64,7 +65,8 @@ def _measure(
         distance_weights=np.zeros((m, N_DEGREES**2)),
         sums=np.zeros((m, len(forms))),
         guarded=np.zeros((m, len(forms))),
-        null=np.zeros((m, 5), np.int64),
+        null=np.zeros((m, 2), np.int64),
+        exact_log_p=np.zeros(m),
         trends=np.zeros(m),
     )
     target = y.levels, strata_of(y.levels), y.class_ranks
@@ -89,13 +91,11 @@ def _margins(x: Features, column: int, y: Target) -> tuple[Side, Side]:
 
 
 def _first_log_p(
-    x: Features, columns: Array, y: Target, null: Array, sums: Array, log_p: Array
+    x: Features, columns: Array, y: Target, m: Measured, sums: Array, log_p: Array
 ) -> None:
     """Replace the first sum's log p where its null is known or can be drawn."""
-    way, keys, *table = null.T
-    if (exact := way >= EXACTLY).any():
-        n, sizes, k = (1.0 * own[exact] for own in table)
-        log_p[exact] = two_by_two_log_p(n, sizes, k, sums[exact])
+    way, keys = m.null.T
+    np.copyto(log_p, m.exact_log_p, where=way >= EXACTLY)
     for key in np.unique(keys[way == BY_DRAWS]).tolist():
         alike = np.flatnonzero((keys == key) & (way == BY_DRAWS))
         drawn = drawn_null(key, partial(_margins, x, columns[alike[0]], y))
@@ -115,7 +115,7 @@ def nested_test(x: Features, columns: Array, y: Target) -> Smooth:
     log_p = chi_square_log_p(m.guarded.T, freedoms)
     limit, lowered = log_p.copy(), m.guarded.T < m.sums.T
     limit[lowered] = chi_square_log_p(m.sums.T[lowered], freedoms[lowered])
-    _first_log_p(x, columns, y, m.null, m.sums[:, 0], log_p[0])
+    _first_log_p(x, columns, y, m, m.sums[:, 0], log_p[0])
     union, best = union_log_p(log_p, freedoms, weights)
     part = np.where(best, Part.HIGHER_DEGREE, Part.FIRST_DEGREE)
     return _finish(m, union, limit.min(axis=0), part)
@@ -133,5 +133,5 @@ def distance_test(x: Features, columns: Array, y: Target) -> Smooth:
         own[several] = weighted_log_p(
             sums[several, 0], m.distance_weights[several], m.freedoms[several]
         )
-    _first_log_p(x, columns, y, m.null, m.sums[:, 0] / first, log_p)
+    _first_log_p(x, columns, y, m, m.sums[:, 0] / first, log_p)
     return _finish(m, log_p, limit, Part.DISTANCE)

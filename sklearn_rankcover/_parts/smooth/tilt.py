@@ -21,8 +21,10 @@ from .basis import N_DEGREES, Scored
 from .nodes import Nodes
 
 #: Far out, rows fall in the end nodes, where h is about twice as steep as on average.
-#: So the variance within nodes counts this many times.
+#: So the variance within nodes counts up to this many times.
 _STEEPEST_NODE = 4.0
+#: Freedoms are ratios of sums, so one is not exactly 1.
+ONE_FREEDOM = 1.001
 
 
 class Draws(NamedTuple):
@@ -73,12 +75,15 @@ def _cumulants(
 @inner
 def _twice_rate(
     draws: Draws, n_groups: int, z: float, skew: float, unseen: float, most: float
-) -> float:
-    """Twice the rate, up to ``most``. The ``unseen`` variance counts as normal."""
+) -> tuple[float, float]:
+    """Twice the rate, unless above ``most``, and the tilt times its spread.
+
+    The ``unseen`` variance counts as normal.
+    """
     tilted = np.empty(draws.ends[n_groups])
     # The start is exact for a Poisson variable, and any theta bounds the rate below.
     theta = math.log1p(z * skew) / skew if skew > 1e-9 else z
-    low, high, best = 0.0, np.inf, 0.0
+    low, high, best, curve = 0.0, np.inf, 0.0, 0.0
     for _ in range(60):
         level, slope, curve = _cumulants(draws, n_groups, theta, tilted)
         short = z - slope - unseen * theta
@@ -90,7 +95,7 @@ def _twice_rate(
         low, high = (theta, high) if short > 0 else (low, theta)
         theta = min(theta + step, 2 * theta)
         theta = theta if low < theta < high else (low + high) / 2
-    return min(best, most)
+    return best, theta * math.sqrt(max(0.0, curve + unseen))
 
 
 @inlined
@@ -173,8 +178,12 @@ def tilted_square(
     direction: Array,
     z: float,
     freedom: float,
-) -> float:
-    """What stands for z^2, where ``direction`` times V is z and has variance 1."""
+    capped: bool,
+) -> tuple[float, float]:
+    """What stands for z^2, where ``direction`` times V is z, and the skewness of that.
+
+    If ``capped``, z was observed, and so is no rarer than the largest value.
+    """
     (x_starts, x_sizes, _), (y_starts, y_sizes, _) = x_nodes.margin, y_nodes.margin
     n_cells = 0
     for s in range(len(n_rows)):
@@ -185,7 +194,7 @@ def tilted_square(
     ends = np.empty(n_nodes + 1, np.int64)
     weights, tops = np.empty(n_nodes), np.empty(n_nodes)
     n_groups, at, ends[0], variance, skew, lattice = 0, 0, 0, 0.0, 0.0, 0.0
-    at_best = 0.0
+    at_best = highest = 0.0
     for s in range(len(n_rows)):
         n = n_rows[s]
         rows = x_sizes[x_starts[s] : x_starts[s + 1]]
@@ -198,9 +207,10 @@ def tilted_square(
             _centre(h, rows, width, columns, signed(1))
         if x.categorical:
             _centre(h, columns, signed(1), rows, width)
-        # Draws are with replacement. This scale and weight give T the variance and
-        # the third cumulant that it has under permutation, and are exact for a pair.
-        scale = n / max(n - 2, 1.0)
+        # Draws are with replacement. This scale and weight give T the variance that it
+        # has under permutation, and its range. Small strata need its third cumulant
+        # instead. Both are exact for a pair.
+        scale = n / max(n - (1 if len(n_rows) == 1 else 2), 1.0)
         weight = n / (n - 1) / scale**2
         # Rows keep the side that is nearer to constant: its draws would vary the most.
         lead = _largest(rows) - _largest(columns)
@@ -226,6 +236,7 @@ def tilted_square(
                     at += 1
                 at_best -= share * weight * kept[a] * math.log(near_top)
                 weights[n_groups], tops[n_groups] = share * weight * kept[a], top
+                highest = max(highest, top)
                 own_variance += weights[n_groups] * second
                 skew += weights[n_groups] * third
                 n_groups += 1
@@ -236,8 +247,14 @@ def tilted_square(
     # Yates's correction of half a step, which fades as more freedoms blur the lattice.
     z -= lattice / freedom / 2
     if z <= 0:
-        return 0.0
+        return 0.0, skew
     draws = Draws(values, chances, ends, weights, tops)
-    unseen = _STEEPEST_NODE * max(0.0, 1 - variance)
-    # No rate is above that of every row drawing its best value.
-    return _twice_rate(draws, n_groups, z, skew, unseen, min(z * z, 2 * at_best))
+    # The tilt multiplies the chance of the best value by about exp(z * highest).
+    steepness = 1 + (_STEEPEST_NODE - 1) * min(1.0, z * highest / 3) ** 2
+    unseen = steepness * max(0.0, 1 - variance)
+    most = min(z * z, 2 * at_best) if capped else z * z
+    square, u = _twice_rate(draws, n_groups, z, skew, unseen, most)
+    if freedom <= ONE_FREEDOM and 1 < square < u * u:
+        # Barndorff-Nielsen's r*. Where it is below r, the lattice has ended.
+        square *= (1 + math.log(u * u / square) / (2 * square)) ** 2
+    return min(square, most), skew
