@@ -41,7 +41,7 @@ def test_details_say_what_was_found(rng):
     plain, full = (pd.DataFrame(selector.summary(details=own)) for own in (False, True))
     assert full[plain.columns].equals(plain)
     assert len(plain.columns) == 6
-    full = full.set_index("feature").loc[X.columns]
+    full = full.set_index("name").loc[X.columns]
     assert full["read_as"].tolist() == [*["ordered"] * 3, "categories", "ordered"]
     assert full["n_values"].tolist() == X.nunique().tolist()
     assert full["trend"].tolist() == ["rising", "falling", "none", "none", "none"]
@@ -57,7 +57,7 @@ def test_details_say_what_was_found(rng):
 def test_names_appear_as_they_are(rng, names):
     X = pd.DataFrame(rng.random((50, 2)), columns=pd.Index(names))
     summary = RankCoverSelector(k=1).fit(X, X[names[1]]).summary()
-    assert list(summary["feature"]) == names[::-1]
+    assert list(summary["name"]) == names[::-1]
 
 
 def test_a_score_that_was_guessed_to_be_classes_draws_a_warning(rng):

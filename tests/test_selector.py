@@ -193,6 +193,17 @@ def test_first_pickle_format_still_opens():
     assert isinstance(selector.transform(frame.astype({"sex": str})), pd.DataFrame)
 
 
+def test_second_pickle_format_still_opens():
+    path = Path(__file__).parent / "pickles" / "format_2.pkl"
+    selector = pickle.loads(path.read_bytes())
+    frame, y = load_diabetes(return_X_y=True, as_frame=True)
+    assert vars(selector).keys() == vars(RankCoverSelector().fit(frame, y)).keys()
+    assert_array_equal(selector.transform(frame), frame[["sex", "bmi", "s5"]])
+    best = selector.summary(details=True).iloc[0]
+    assert (best["name"], best["trend"]) == ("s5", "rising")
+    assert 0.1 < best["information"] < 0.3
+
+
 def test_parameters_of_the_selection_take_effect_after_fit():
     selector = RankCoverSelector(alpha=0.3).fit(X, Y)
     for change in (
