@@ -16,7 +16,7 @@ _FOUND_BY = {
     Part.DISTANCE: "broad pattern",
     Part.FIRST_DEGREE: "shift or trend",
     Part.HIGHER_DEGREE: "curve or spread",
-    Part.EVIDENCE: "groups of rows",
+    Part.EVIDENCE: "strong or local pattern",
 }
 #: What a selector stores of each column, one field after another.
 _FIELDS = ("categorical", "n_values", "trend", "part")

@@ -23,8 +23,10 @@ EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.0
 CLASS_COVER = 0.4
 #: In fewer rows two equal classes have no cover whose p over its weight reaches 5%.
 LEAST_ROWS_TO_COVER = 12
-#: A column is measured further if it looks this related.
-LOG_RELATED, LOG_DESCRIBED = math.log(0.01), math.log(0.05)
+#: A column is measured further if it looks this related. The evidence is at most 2.5
+#: times a tabulated score, so that at its weight it can't win below a score of 4.
+LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(0.01), math.log(1e-3)
+LOG_DESCRIBED = math.log(0.05)
 #: The polynomials up to degree 4 see any change in this many levels.
 MOST_SPANNED = 5
 
@@ -38,7 +40,7 @@ class _Union:
         #: The columns that are yet to have the smooth part.
         self.open = x.testable
         self.cover_weight, self.evidence_weight = np.zeros((2, len(self.open)))
-        self.suspect, self.has_trend = np.zeros((2, len(self.open)), bool)
+        self.paired, self.suspect, self.has_trend = np.zeros((3, len(self.open)), bool)
         self.adds_evidence = options.method in ("hybrid", "adaptive")
 
     def add_paired(self) -> None:
@@ -47,7 +49,7 @@ class _Union:
         if not len(columns := paired.columns):
             return
         keep_better(found, columns, *paired_test(paired, y, self.options))
-        self.open[columns] = False
+        self.open[columns], self.paired[columns] = False, True
         self.evidence_weight[columns] = EVIDENCE_BESIDE_TABLE * self.adds_evidence
         if self.options.describes and y.strata is None:
             related = found["log_p"][columns] < LOG_DESCRIBED
@@ -96,7 +98,9 @@ class _Union:
         if self.y.kind == SURVIVAL:
             found["information"] = -found["log_p"] / n_rows.clip(1)
             return
-        related = found["log_p"] < LOG_RELATED
+        related = found["log_p"] < np.where(
+            self.paired, LOG_RELATED_BY_TABLE, LOG_RELATED
+        )
         wanted = (weight > 0) & (related | self.suspect)
         if not len(
             columns := np.flatnonzero(wanted | related & self.options.describes)

@@ -12,15 +12,9 @@ from .cover.null import adaptive_log_p, cover_log_p, hybrid_log_p
 from .cover.strata import pooled_log_p
 from .distance.untied import distance_covariances
 from .finding import Part
-from .smooth.untied import nested_sums
+from .smooth.untied import nested_sums, part_of
 from .tails.shipped import covariance_log_p, smooth_log_p
 from .variables import Features, Options, Target
-
-_PARTS = {
-    "hybrid": [Part.COVER, Part.DISTANCE],
-    "adaptive": [Part.COVER, Part.FIRST_DEGREE, Part.HIGHER_DEGREE, Part.HIGHER_DEGREE],
-    "dcor": [Part.DISTANCE],
-}
 
 
 class Paired(NamedTuple):
@@ -64,18 +58,26 @@ def pair(x: Features, columns: Array, y: Target, options: Options) -> Paired:
 def _untied_test(
     permutations: Array, n: Array, options: Options
 ) -> tuple[Array, Array]:
-    method, disk, parts = options.method, options.disk, []
-    if method != "dcor":
-        counts = disk.covered(permutations, n)
-        parts.append(cover_log_p(counts, n, disk, method == "hybrid"))
-    if method in ("dcor", "hybrid"):
-        parts.append(covariance_log_p(distance_covariances(permutations, n), n))
+    method, disk = options.method, options.disk
+    if method == "dcor":
+        log_p = covariance_log_p(distance_covariances(permutations, n), n)
+        return log_p, np.full(len(n), Part.DISTANCE)
+    cover = cover_log_p(disk.covered(permutations, n), n, disk, method == "hybrid")
+    if method == "hybrid":
+        other = covariance_log_p(distance_covariances(permutations, n), n)
+        log_p = hybrid_log_p(np.minimum(cover, other), n, disk)
+        return log_p, np.where(cover <= other, Part.COVER, Part.DISTANCE)
     if method == "adaptive":
-        parts.extend(smooth_log_p(nested_sums(permutations, n), n))
-    log_p = np.min(parts, axis=0)
-    if len(parts) > 1:
-        log_p = (hybrid_log_p if method == "hybrid" else adaptive_log_p)(log_p, n, disk)
-    return log_p, np.take(_PARTS.get(method, [Part.COVER]), np.argmin(parts, axis=0))
+        sums = nested_sums(permutations, n)
+        each = smooth_log_p(sums, n)
+        other = each.min(axis=0)
+        log_p = adaptive_log_p(np.minimum(cover, other), n, disk)
+        part = part_of(
+            sums[0], np.where(other < each[:2].min(axis=0), sums[2], sums[1])
+        )
+        part[other == each[0]] = Part.FIRST_DEGREE
+        return log_p, np.where(cover <= other, Part.COVER, part)
+    return cover, np.full(len(n), Part.COVER)
 
 
 def paired_test(paired: Paired, y: Target, options: Options) -> tuple[Array, Array]:

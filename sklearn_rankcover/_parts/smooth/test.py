@@ -16,7 +16,7 @@ from .basis import N_DEGREES, Basis, empty_basis
 from .kernels import BY_DRAWS, COMPLETELY, EXACTLY, Measured, Work, measure
 from .nested import union_log_p
 from .nodes import empty_nodes
-from .untied import DEGREES
+from .untied import DEGREES, part_of
 
 #: The weights of the nested sums. With strata or survival the rivals are tests of a
 #: trend, and the first sum needs this much to keep 85% of their power.
@@ -117,7 +117,7 @@ def nested_test(x: Features, columns: Array, y: Target) -> Smooth:
     limit[lowered] = chi_square_log_p(m.sums.T[lowered], freedoms[lowered])
     _first_log_p(x, columns, y, m, m.sums[:, 0], log_p[0])
     union, best = union_log_p(log_p, freedoms, weights)
-    part = np.where(best, Part.HIGHER_DEGREE, Part.FIRST_DEGREE)
+    part = part_of(m.sums[:, 0], m.sums[np.arange(len(best)), best])
     return _finish(m, union, limit.min(axis=0), part)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._jit.compiler import inlined, summing
 from ..._typing import Array
+from ..finding import Part
 
 #: The squares of V are summed up to each of these degrees.
 DEGREES = (1, 2, 4)
@@ -67,14 +68,14 @@ def nested_sums(permutations: Array, sizes: Array) -> Array:
     return out
 
 
+def part_of(first: Array, won: Array) -> Array:
+    """A strong trend also fills the higher degrees, and is still called a trend."""
+    return np.where(2 * first < won, Part.HIGHER_DEGREE, Part.FIRST_DEGREE)
+
+
 def trends(permutations: Array, sizes: Array) -> Array:
     """Spearman's z of each permutation."""
     places, n = np.arange(permutations.shape[1]), sizes[:, None]
     scores = np.where(places < n, places - (n - 1) / 2, 0)
-    return (
-        (scores * permutations).sum(axis=1)
-        * 12
-        / (sizes + 1.0)
-        / sizes
-        / (sizes - 1) ** 0.5
-    )
+    deviations = sizes * (sizes + 1.0) * np.sqrt(sizes - 1) / 12
+    return (scores * permutations).sum(axis=1) / deviations
