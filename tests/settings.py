@@ -136,12 +136,13 @@ def split(setting, method, floor, rng, n_draws=400, n_moves=20):
     keys = scores + 1e-6 * rng.random(n_draws)
     commonest = np.bincount(np.nan_to_num(setting.x).astype(int)).argmax()
     while mass > floor:
-        level = np.quantile(keys, 2 / 3, method="lower")
-        kept = np.flatnonzero(keys >= level)
-        parts.append((scores[keys < level], mass / n_draws))
+        order = np.argsort(keys)
+        dropped, kept = np.split(order, [2 * n_draws // 3])
+        level = keys[kept[0]]
+        parts.append((scores[dropped], mass / n_draws))
         mass *= len(kept) / n_draws
         parents = np.resize(rng.permutation(kept), n_draws)
-        draws, scores, keys = draws[parents], scores[parents], keys[parents]
+        draws, scores = draws[parents], scores[parents]
         for _ in range(n_moves):
             # One of the two is outside the mode, or most swaps would change nothing.
             first = (rng.random(draws.shape) + (draws != commonest)).argmax(axis=1)
@@ -150,10 +151,10 @@ def split(setting, method, floor, rng, n_draws=400, n_moves=20):
             moved[each, first] = draws[each, second]
             moved[each, second] = draws[each, first]
             own = setting.scores(moved, method)
-            own_keys = own + 1e-6 * rng.random(n_draws)
-            taken = own_keys >= level
+            taken = own + 1e-6 * rng.random(n_draws) >= level
             draws[taken], scores[taken] = moved[taken], own[taken]
-            keys[taken] = own_keys[taken]
+        least = np.maximum(level, scores)
+        keys = least + (scores + 1e-6 - least) * rng.random(n_draws)
     parts.append((scores, mass / n_draws))
     weights = [np.full(len(own), weight) for own, weight in parts]
     return np.concatenate([own for own, _ in parts]), np.concatenate(weights)
