@@ -120,3 +120,11 @@ def test_the_far_tail_of_a_rare_class_is_tilted():
     assert (
         0.5 * np.log10(least) < rankcover_score(x[:, None], y)[0][0] < np.log10(least)
     )
+
+
+@pytest.mark.parametrize("size", [2, 3, 10])
+def test_many_small_groups_spend_their_level(rng, size):
+    X = rng.permuted(np.tile(np.arange(120) // size, (6_000, 1)), axis=1).T
+    y = np.arange(120) / 7
+    _, pvalues = rankcover_score(X, y, method="dcor", categorical_features=range(6_000))
+    assert_size(pvalues, 0.05, 1.05, least=0.9)

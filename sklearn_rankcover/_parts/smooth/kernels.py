@@ -95,6 +95,15 @@ def _term(x: Scored, y: Scored, i: int, j: int) -> int:
 
 
 @inlined
+def _narrowing(n: float, p: int, q: int) -> float:
+    """The null deviation of a sum of p x q squares in n rows, over the chi-square's.
+
+    This is that of Pillai's trace. It is well below 1 where groups have few rows.
+    """
+    return math.sqrt((n - 1 - p) * (n - 1 - q) / ((n - 2) * (n + 1)))
+
+
+@inlined
 def _both_tails(a: float, b: float) -> float:
     """The square whose two normal tails match one beyond root a and one beyond root b.
 
@@ -164,7 +173,8 @@ def measure(
     table, x_basis, y_basis, x_nodes, y_nodes, level_sums, vectors, room = work
     v, whitened, free = vectors[0], vectors[1], vectors[2]
     n_rows, alone, survival = table.n_rows, len(table.n_rows) == 1, y.kind == SURVIVAL
-    squares, log_p = np.empty(N_DEGREES**2), np.empty(len(forms))
+    squares = np.empty(N_DEGREES**2)
+    log_p, means = np.empty(len(forms)), np.empty(len(forms))
     by_distance = np.ones((2, N_DEGREES))
     y_is_whole, n_x_nodes, n_y_nodes = False, 0, 0
     y_shape, n_untied = Shape(0.0, 0.0, 0.0, 0), -1
@@ -229,7 +239,10 @@ def measure(
                 weight *= 1.0 if y_has_groups else by_distance[1, term % N_DEGREES]
                 forms[0, term] = out.distance_weights[place, term] = weight
 
-        last_mean = 0.0
+        last_mean, narrowing = 0.0, 1.0
+        if alone and n_pooled > 1:
+            p, q = n_x - 1 if x_has_groups else 1, n_y - 1 if y_has_groups else 1
+            narrowing = _narrowing(n_rows[0], p, q)
         for form in range(len(forms)):
             total = mean = half_variance = 0.0
             for term in range(len(squares)):
@@ -237,6 +250,7 @@ def measure(
                 mean += forms[form, term] * freedoms[term]
                 half_variance += forms[form, term] ** 2 * freedoms[term]
             out.sums[place, form] = out.guarded[place, form] = total
+            means[form], total = mean, mean + (total - mean) / narrowing
             log_p[form] = 0.0
             if mean > last_mean:
                 log_p[form] = _rough_log_p(total, mean, half_variance)
@@ -274,4 +288,7 @@ def measure(
                     fill_nodes(y_side, survival, y_room, y_nodes)
                 n_x_nodes, n_y_nodes = x_room, y_room
                 share = _guard(work, x_side, y_side, forms[form], survival)
-                out.guarded[place, form] *= share
+                excess = out.sums[place, form] * share - means[form]
+                out.guarded[place, form] = means[form] + excess / (
+                    narrowing if excess > 0 else 1
+                )
