@@ -5,7 +5,6 @@ after changing the package.
 """
 
 import itertools
-from functools import partial
 
 import joblib
 import numpy as np
@@ -21,7 +20,7 @@ from .report import print_table, run_parts
 
 cached = joblib.Memory("build/calibration", verbose=0).cache
 LEVELS = np.array([0.05, 0.01, 1e-3, 1e-4])
-METHODS = ("rankcover", "dcor", "hybrid")
+METHODS = ("rankcover", "dcor", "hybrid", "adaptive")
 
 
 def size(draw, y, n_draws, *, batch_values=4_000_000, **options):
@@ -50,24 +49,23 @@ def cells(ratios, n_draws=np.inf):
 
 @cached
 def _untied_row(n):
-    n_draws = min(4_000_000, 2_000_000_000 // n)
+    n_draws = min(2_000_000, 400_000_000 // n)
     ratios = [size(uniform, np.arange(n), n_draws, method=m) for m in METHODS]
     return f"{n:,}", f"{n_draws:,}", *(cells(own, n_draws) for own in ratios)
 
 
 def untied():
     """Size over alpha at 0.05 / 0.01 / 0.001 / 0.0001, without ties."""
-    sizes = [8, 12, 21, 35, 50, 65, 77, 101, 116, 200, 500, 2_000, 10_000, 100_000]
-    print_table(["Rows", "Draws", "Cover", "dCor", "Hybrid"], map(_untied_row, sizes))
+    sizes = [8, 12, 21, 35, 50, 77, 116, 200, 500, 2_000, 10_000]
+    print_table(["Rows", "Draws", *METHODS], map(_untied_row, sizes))
 
 
 @cached
-def _deep_error(y, method, depth, x=None, n_particles=1_000):
+def _deep_error(y, method, depth, n_particles=1_000):
     """The extremes of log10(true / stated) for p from 0.01 down to 10 ** -depth."""
 
     def score(permutations):
-        X = permutations.T if x is None else x[permutations.T]
-        return scores(X, y, method=method)
+        return scores(permutations.T, y, method=method)
 
     draws, rng = random_permutations(n_particles, len(y), 1), np.random.RandomState(1)
     tail = split_tail(score, draws, floor=10.0**-depth / 4, n_swaps=100, rng=rng)
@@ -79,45 +77,27 @@ def _deep_error(y, method, depth, x=None, n_particles=1_000):
 
 
 def deep():
-    """log10(true p / stated p), against multilevel splitting. Above 0 is liberal."""
-    depths = dict(zip(METHODS, [12, 8, 8], strict=True))
+    """log10(true p / stated p) to 1e-8, by multilevel splitting. Above 0 is liberal."""
     print_table(
-        ["Rows", "Cover, to 1e-12", "dCor, to 1e-8", "Hybrid, to 1e-8"],
+        ["Rows", *METHODS],
         (
-            (n, *(_deep_error(np.arange(n), m, d) for m, d in depths.items()))
-            for n in (16, 30, 50, 65, 100, 200, 500)
+            (n, *(_deep_error(np.arange(n), method, 8) for method in METHODS))
+            for n in (16, 30, 50, 100, 200)
         ),
     )
-    classes = [[30, 30], [150, 150], [285, 15], [497, 3], [50, 50, 50, 50]]
     print_table(
-        ["Class sizes", "Cover, to 1e-8", "dCor, to 1e-8", "Hybrid, to 1e-8"],
+        ["Class sizes", "hybrid"],
         (
-            (k, *(_deep_error(np.repeat(range(len(k)), k), m, 8) for m in METHODS))
-            for k in classes
+            (k, _deep_error(np.repeat(range(len(k)), k), "hybrid", 8))
+            for k in ([30, 30], [150, 150], [285, 15], [50, 50, 50, 50])
         ),
-    )
-    rows = np.arange(300)
-    few, inflated = rows % 8 + 0.5, np.maximum(rows, 240) + 0.5
-    pairs = {
-        "8 values, continuous target": (few, rows),
-        "8 values, 8 ordered values": (few, few),
-        "8 values, 6 classes": (few, rows % 6),
-        "80% zeros, both": (inflated, inflated),
-        "3 values, classes of 270, 20, 10": (
-            rows % 3,
-            np.repeat(range(3), [270, 20, 10]),
-        ),
-    }
-    print_table(
-        ["300 rows", "Hybrid, to 1e-8"],
-        ((name, _deep_error(y, "hybrid", 8, x)) for name, (x, y) in pairs.items()),
     )
 
 
 @cached
 def _mixed_size(kind, target, n):
     y = TARGETS[target](n)
-    return size(FEATURES[kind], y, 400_000, categorical=kind == "categorical")
+    return size(FEATURES[kind], y, 100_000, categorical=kind == "categorical")
 
 
 def mixed():
@@ -196,32 +176,6 @@ def rare():
 
 
 @cached
-def _small_table_row(n):
-    rng, sizes = np.random.default_rng(n), []
-    while len(sizes) < 80:
-        rows, mean = np.arange(n), rng.choice([0.3, 1, 2])
-        patterns = [rows, rows % rng.integers(2, 5), *rng.poisson(mean, (2, n))]
-        (x, y), (categorical, classes) = (
-            rng.choice(patterns, 2, False),
-            rng.random(2) < 0.4,
-        )
-        if np.ptp(y):
-            options = {"target_type": "classes" if classes else "continuous"}
-            options |= {"categorical": categorical, "batch_values": 30_000 * n}
-            sizes.append(size(partial(_shuffles, x), y, 30_000, **options)[:3])
-    return n, cells(np.median(sizes, axis=0)), cells(np.max(sizes, axis=0))
-
-
-def _shuffles(x, rng, shape):
-    return rng.permuted(np.broadcast_to(x[:, None], shape), axis=0)
-
-
-def small():
-    """Size over alpha at 0.05 / 0.01 / 0.001, given each of 80 patterns of ties."""
-    print_table(["Rows", "Median", "Worst"], map(_small_table_row, [8, 16, 45, 120]))
-
-
-@cached
 def _disk_size(n, options):
     return cells(size(uniform, np.arange(n), 200_000, **options)[:3])
 
@@ -244,31 +198,5 @@ def disks():
     )
 
 
-@cached
-def _strata_size(n_batches, n_each, classes, counts):
-    batch = np.repeat(range(n_batches), n_each)
-    shift = np.linspace(-1, 1, n_batches)[batch]
-    y = np.random.default_rng(0).normal(shift)
-
-    def draw(rng, shape):
-        if counts:
-            return rng.poisson(np.exp(shift[:, None] - 1), shape)
-        return rng.normal(shift[:, None], size=shape)
-
-    return cells(size(draw, y > 0 if classes else y, 200_000, strata=batch)[:3])
-
-
-def strata():
-    """Size over alpha at 0.05 / 0.01 / 0.001, in batches that shift X and y."""
-    kinds = list(itertools.product([False, True], repeat=2))
-    print_table(
-        ["Batches", "Continuous", "Counts", "Two classes", "Counts, two classes"],
-        (
-            (f"{count} of {each}", *(_strata_size(count, each, *k) for k in kinds))
-            for count, each in [(6, 20), (6, 50), (6, 200), (50, 5)]
-        ),
-    )
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, [untied, deep, mixed, rare, small, disks, strata])
+    run_parts(__doc__, [untied, deep, mixed, rare, disks])

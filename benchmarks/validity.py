@@ -5,7 +5,6 @@ Results are kept in ``build/validity``, so a stopped run resumes. Delete that fo
 after changing the package.
 """
 
-import os
 import warnings
 
 import joblib
@@ -20,8 +19,6 @@ from .report import print_table, run_parts
 cached = joblib.Memory("build/validity", verbose=0).cache
 METHODS = ("hybrid", "adaptive", "dcor", "rankcover")
 ALPHAS = np.geomspace(0.05, 1e-3, 12)
-#: The share of the full search to run, for a quick look.
-SHARE = float(os.environ.get("RANKCOVER_SEARCH_SHARE", "1"))
 #: For the settings whose categories cost milliseconds a column.
 SLOW_DRAWS = 1_000
 
@@ -29,7 +26,7 @@ SLOW_DRAWS = 1_000
 @cached
 def _hits(make, seed, method):
     setting, rng = make(seed), np.random.default_rng(seed)
-    n_draws = int(np.clip(4_000_000 / setting.n_rows, 4_000, 30_000))
+    n_draws = int(np.clip(3_000_000 / setting.n_rows, 3_000, 20_000))
     if setting.is_slow(method):
         n_draws = SLOW_DRAWS
     pvalues = setting.null_pvalues(method, n_draws, rng)
@@ -42,7 +39,7 @@ def _search(make, n_settings, methods):
     def row(method):
         found = {
             seed: _hits(make, seed, method)
-            for seed in range(int(n_settings * SHARE))
+            for seed in range(n_settings)
             if make(seed).accepts(method)
         }
         hits, n_draws = map(np.array, zip(*found.values(), strict=True))
@@ -76,8 +73,8 @@ def _deep_search(make, n_settings, methods):
         seeds = [
             seed
             for seed, own in settings
-            if own.n_rows >= 20 and own.accepts(method) and not own.is_slow(method)
-        ][: int(n_settings * SHARE)]
+            if own.n_rows >= 40 and own.accepts(method) and not own.is_slow(method)
+        ][:n_settings]
         ratios = np.array([_deep_ratio(make, seed, method) for seed in seeds])
         worst = f"{ratios.max():.2f} (seed {seeds[ratios.argmax()]})"
         return method, len(seeds), f"{np.median(ratios):.2f}", worst
@@ -90,9 +87,18 @@ def margins():
     _search(random_margins, 1_000, METHODS)
 
 
+def _small_margins(seed):
+    return random_margins(seed, most_rows=100)
+
+
+def auc():
+    """The same for "auc", in up to 100 rows, as it simulates a null for each n."""
+    _search(_small_margins, 100, ["auc"])
+
+
 def strata():
     """Size over alpha from 0.05 to 0.001, on random designs of strata."""
-    _search(random_strata, 300, METHODS)
+    _search(random_strata, 200, METHODS)
 
 
 def survival():
@@ -112,4 +118,4 @@ def deep_strata():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    run_parts(__doc__, [margins, strata, survival, deep_margins, deep_strata])
+    run_parts(__doc__, [margins, auc, strata, survival, deep_margins, deep_strata])

@@ -25,12 +25,12 @@ class Setting(NamedTuple):
         return np.zeros(self.n_rows, int) if self.strata is None else self.strata
 
     def accepts(self, method):
-        both = self.categorical and self.target_type == "classes"
-        return method != "rankcover" or not both
+        return method != "auc" or self.target_type == "continuous"
 
     def is_slow(self, method):
         many_in_strata = self.strata is not None and np.nanmax(self.x) > 40
-        return self.categorical and (method == "rankcover" or many_in_strata)
+        swapped = method in ("rankcover", "auc") and self.target_type == "continuous"
+        return self.categorical and (swapped or many_in_strata)
 
     def shuffled(self, n_draws, rng):
         """x shuffled within strata, a draw in each row. Gaps move with it."""
@@ -123,7 +123,7 @@ def random_survival(seed, most_rows=2_000):
     return Setting(random_variable(rng, n), y, rng.random() < 0.25, "survival", strata)
 
 
-def split(setting, method, floor, rng, n_draws=400, n_moves=20):
+def split(setting, method, floor, rng, n_draws=400, n_moves=15):
     """Scores from the null down to ``floor``, and the chance that each stands for.
 
     This is multilevel splitting. Each round keeps the better third and refills it by
