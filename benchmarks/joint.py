@@ -39,7 +39,8 @@ def copies():
     def outcome(seed, n_rows, noise, classes):
         X, y = copied_causes(np.random.default_rng(seed), n_rows, noise)
         y = y > np.median(y) if classes else y
-        five, auto = chosen(X, y, 5), chosen(X, y, "auto")
+        auto = chosen(X, y, "auto")
+        five = auto[:5] if len(auto) >= 5 else chosen(X, y, 5)
         top = RankCoverSelector(k=5).fit(X, y).get_support(indices=True)
         covers = [len(causes_of(each)) == N_CAUSES for each in (top, five, auto)]
         return *covers[:2], covers[2] and len(auto) <= 10
@@ -50,8 +51,8 @@ def copies():
 
     header = ["Rows", "Noise of a copy", "Target", "Top 5 has all", "k=5 has all"]
     header += ['"auto" has all in 10']
-    cases = [(1_000, noise, False) for noise in (0.1, 0.3)]
-    cases += [(500, 0.2, False), (2_000, 0.2, False), (2_000, 0.2, True)]
+    cases = [(1_000, noise, False) for noise in (0.1, 0.3, 0.5)]
+    cases += [(500, 0.2, False), (2_000, 0.2, True)]
     print_table(header, (row(*case) for case in cases))
 
 
@@ -88,16 +89,23 @@ def noise():
 def interactions():
     """The share of seeds in which both columns of an XOR are chosen; 1,000 rows."""
 
-    def is_found(seed, n_columns, n_main, flipped, k):
-        X, y, pair = xor(np.random.default_rng(seed), 1_000, n_columns, n_main, flipped)
+    def is_found(seed, n_columns, slope, flipped, k):
+        X, y, pair = xor(np.random.default_rng(seed), 1_000, n_columns, slope, flipped)
         return set(pair) <= set(chosen(X, y, k))
 
-    cases = [(1_000, 0, 0, 2), (1_000, 0, 0.3, 2), (1_000, 3, 0, 2), (1_000, 3, 0, 5)]
+    cases = [
+        (1_000, 0, 0, 2),
+        (1_000, 0, 0.3, 2),
+        (1_000, 0.3, 0, 2),
+        (1_000, 1.5, 0, 5),
+    ]
     cases += [(5_000, 0, 0, 2)]
     rows = (
         (*case, *percent([is_found(seed, *case) for seed in SEEDS])) for case in cases
     )
-    print_table(["Columns", "Main effects", "Share flipped", "k", "Found"], rows)
+    print_table(
+        ["Columns", "Slope of 3 main effects", "Share flipped", "k", "Found"], rows
+    )
 
 
 def ames():
@@ -119,7 +127,9 @@ def ames():
 
     rng, n_real = np.random.default_rng(0), frame.shape[1]
     for n_values in 30, 100, 300, 1_000, 3_000:
-        frame[f"code {n_values}"] = rng.integers(n_values, size=len(y)).astype(str)
+        frame[f"code {n_values}"] = [
+            f"c{i}" for i in rng.integers(n_values, size=len(y))
+        ]
     first = np.argmax(chosen(frame, y, "all") >= n_real)
     print(f"Of {n_real} real columns, {first} come before any of five random codes.\n")
 
@@ -136,8 +146,9 @@ def speed():
         X, y = related_table(n_rows, n_columns)
         if n_classes:
             y = y.argsort().argsort() * n_classes // n_rows
-        calls = partial(np.argsort, X, axis=0), partial(chosen, X, y, 50)
-        sort, own = seconds(*calls, repeats=2)
+        fit = partial(chosen, X, y, 50, target_type="classes" if n_classes else "auto")
+        repeats = 2 if n_rows == 1_000 else 1
+        sort, own = seconds(partial(np.argsort, X, axis=0), fit, repeats=repeats)
         shape = f"{n_rows:,} x {n_columns:,}"
         return shape, n_classes or "ordered", f"{own:.2f}", f"{own / sort:.1f}"
 
@@ -147,12 +158,12 @@ def speed():
 
 
 def mrmr():
-    """Seconds for mrmr-selection to take 50 from 1,000 x 20,000, on one thread."""
+    """Seconds for mrmr-selection to take only 20 from 1,000 x 20,000, on one thread."""
     from mrmr import mrmr_regression
 
     X, y = related_table(1_000, 20_000)
     frame, options = pd.DataFrame(X), {"n_jobs": 1, "show_progress": False}
-    call = partial(mrmr_regression, frame, pd.Series(y), 50, **options)
+    call = partial(mrmr_regression, frame, pd.Series(y), 20, **options)
     print(f"{seconds(call, repeats=1)[0]:.0f}\n")
 
 

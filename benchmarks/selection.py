@@ -139,7 +139,12 @@ def rows(selectors):
             X, y = data["X"].astype(float), data["y"]
         table.append([accuracy(select, X, y) for select in selectors])
         yield path.stem, *(f"{score:.3f}" for score in table[-1])
-    yield "Mean", *(f"{score:.3f}" for score in np.mean(table, axis=0))
+    scores = np.array(table)
+    yield "Mean", *(f"{score:.3f}" for score in scores.mean(axis=0))
+    if len(selectors) > 1:
+        others = (np.delete(scores, i, 1).max(axis=1) for i in range(len(selectors)))
+        gaps = scores - np.column_stack(list(others))
+        yield "Worst gap to the best other", *(f"{g:+.3f}" for g in gaps.min(axis=0))
 
 
 if __name__ == "__main__":

@@ -29,9 +29,9 @@ def causes_of(positions):
     return {j // N_COPIES for j in positions if j < N_CAUSES * N_COPIES}
 
 
-def xor(rng, n_rows, n_columns, n_main=0, flipped=0.0):
-    """The XOR of two columns' signs, plus any main effects; and those two."""
+def xor(rng, n_rows, n_columns, slope=0.0, flipped=0.0):
+    """The XOR of two columns' signs, plus three others times a slope; and those two."""
     X = rng.normal(size=(n_rows, n_columns))
-    a, b, *main = rng.choice(n_columns, 2 + n_main, replace=False)
+    a, b, *main = rng.choice(n_columns, 5, replace=False)
     y = (X[:, a] > 0) ^ (X[:, b] > 0) ^ (rng.random(n_rows) < flipped)
-    return X, y + X[:, main].sum(axis=1) / 3 if main else y, [a, b]
+    return X, y + slope * X[:, main].sum(axis=1) if slope else y, [a, b]

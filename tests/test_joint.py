@@ -57,9 +57,11 @@ def test_estimator_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_takes_one_copy_of_each_cause(seed):
-    X, y = copied_causes(np.random.default_rng(seed))
+@pytest.mark.parametrize(
+    ("n_rows", "noise"), [(500, 0.2), (1_000, 0.05), (1_000, 0.3), (3_000, 0.3)]
+)
+def test_takes_one_copy_of_each_cause(rng, n_rows, noise):
+    X, y = copied_causes(rng, n_rows, noise)
     assert len(causes_of(chosen(X, y, 5))) == N_CAUSES
     auto = chosen(X, y, "auto")
     assert len(causes_of(auto)) == N_CAUSES
@@ -82,7 +84,7 @@ def test_an_empty_selection_warns(rng):
 
 @pytest.mark.parametrize(("n_main", "flipped"), [(0, 0), (0, 0.25), (3, 0)])
 def test_finds_a_pure_interaction(rng, n_main, flipped):
-    X, y, pair = xor(rng, 1_000, 1_000, n_main, flipped)
+    X, y, pair = xor(rng, 1_000, 1_000, 0.1 * n_main, flipped)
     assert set(chosen(X, y, 2)) == set(pair)
     assert 2 + n_main <= len(chosen(X, y, "auto")) <= 3 + n_main
 
@@ -98,13 +100,12 @@ def test_finds_a_pair_that_stronger_features_hide(rng):
     assert set(chosen(X, y, 5, n_candidates=10)) == set(range(5))
 
 
-def test_auto_keeps_a_near_copy_whose_difference_matters(rng):
-    X = rng.normal(size=(500, 50))
+@pytest.mark.parametrize(("n_rows", "noise"), [(500, 1), (4_000, 5)])
+def test_auto_keeps_a_near_copy_whose_difference_matters(rng, n_rows, noise):
+    X = rng.normal(size=(n_rows, 50))
     X[:, 1] = X[:, 0] + X[:, 1] / 4
-    assert set(chosen(X, 5 * X[:, 0] - 4 * X[:, 1] + rng.normal(size=500), "auto")) == {
-        0,
-        1,
-    }
+    y = 8 * X[:, 0] - 5 * X[:, 1] + noise * rng.normal(size=n_rows)
+    assert set(chosen(X, y, "auto")) == {0, 1}
 
 
 def test_survival(rng):

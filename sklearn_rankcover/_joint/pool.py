@@ -22,7 +22,10 @@ _INFORMATION_POWER = 3
 #: this much of the log of the merit.
 _N_FINALISTS, _LEAD_WEIGHT = 8, 0.5
 #: While some candidate clearly adds, one must add this share of the most to compete.
-_LEAST_SHARE_OF_BEST = 0.25
+_LEAST_SHARE_OF_BEST = 0.6
+#: With enough rows every noisy copy adds, by averaging out noise. So one that is this
+#: like a chosen feature must also explain this share of what is left.
+_LIKENESS_OF_A_COPY, _LEAST_SHARE_FOR_A_COPY = 0.75, 0.1
 
 
 class Pool:
@@ -52,6 +55,7 @@ class Pool:
         del coded
         self._smooth = Smooth(columns, strata)
         self.model = Model(columns, self._smooth, goal.scores, strata)
+        self._trends_alone = self._smooth.new_trends(self.model.residual)
         self._information = Information(columns, goal, rng)
         self._neighbours = Neighbours(columns, goal, rng)
         if len(strata) > 1:
@@ -79,6 +83,7 @@ class Pool:
         is_open = self._is_open
         explained = self._smooth.explain(self.model.residual, self.model.n_free)
         adds = is_open & (explained.pvalues * self._n_features <= ALPHA_SINGLE)
+        adds &= ~self._slight_copies(adds, explained)
         most = explained.excess[adds].max(initial=-np.inf)
         if pair := self._pair_that_beats(most):
             return self._positions[pair].tolist(), True
@@ -91,6 +96,19 @@ class Pool:
             is_open = adds & (explained.excess >= least)
         best = self._best_of(self._without_unproven(is_open, explained), explained)
         return [int(self._positions[best])], bool(self.chosen and adds.any())
+
+    def _slight_copies(self, among: Array, explained: Explained) -> Array:
+        """Those that add only a little of what a chosen column already gave."""
+        model = self.model
+        slight = among & (self._smooth.trends.likeness >= _LIKENESS_OF_A_COPY)
+        slight &= explained.excess < _LEAST_SHARE_FOR_A_COPY * model.n_free
+        if not slight.any():
+            return slight
+        # Averaging can't reverse a trend. There, it is the difference that matters.
+        trends = self._smooth.new_trends(model.residual)
+        is_reversed = (trends * self._trends_alone).sum(axis=1) < 0
+        is_trend = np.square(trends).sum(axis=1) > explained.excess * model.variance / 2
+        return slight & ~(is_reversed & is_trend)
 
     def _without_unproven(self, is_open: Array, explained: Explained) -> Array:
         pvalues = np.minimum(self._pvalues_alone, explained.pvalues)

@@ -32,7 +32,8 @@ class RankCoverJointSelector(BaseSelector):
     k : int, float, "auto" or "all", default=10
         The number of features to keep. A float in (0, 1] is a share of them, rounded
         down to no fewer than one. ``"auto"`` stops when no candidate adds more than
-        chance would. The first j features of any fit are those of a fit with ``k=j``.
+        chance would, and passes over a near copy of a chosen feature that adds little.
+        The first j features of any fit are those of a fit with ``k=j``.
     always_keep : array-like, default=None
         Features that come first, as names, positions or a boolean mask. They count
         towards ``k``, and the others are chosen given them.

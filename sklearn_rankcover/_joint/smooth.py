@@ -59,7 +59,7 @@ class Smooth:
         self._leverages = np.zeros((2, n_columns))
         self._weights = 1 / np.maximum(np.concatenate(columns.counts), 1)
         self._weight_starts = np.r_[0, np.cumsum(columns.packed.n_levels)]
-        self._trends = Trends(n_columns)
+        self.trends = Trends(n_columns)
         for j in np.flatnonzero(columns.n_filled > 1).tolist():
             (self._weigh_levels if columns.categorical[j] else self._orthogonalise)(j)
 
@@ -100,7 +100,7 @@ class Smooth:
             return
         trend = self._strata.centre(self.table(column)[self._columns.codes(column), :1])
         products = self._standardised(self._project_all(trend))[:, 0, 0]
-        self._trends.add(column, products / np.linalg.norm(trend))
+        self.trends.add(column, products / np.linalg.norm(trend))
 
     def table(self, column: int) -> Array:
         """An ordered column's centred scores, for each code."""
@@ -132,6 +132,11 @@ class Smooth:
         lengths = np.sqrt(self._columns.n_rows * self._variances)[:, None]
         return projected @ self.bases / np.where(lengths > 0, lengths, np.inf)
 
+    def new_trends(self, residual: Array) -> Array:
+        """The products of a residual's columns with the new part of each trend."""
+        products = self._standardised(self._project_all(residual))
+        return self.trends.partial(products[:, :, 0])
+
     def explain(self, residual: Array, n_free: float) -> Explained:
         """Measure every column against a residual with ``n_free`` rows' freedom."""
         columns, categorical = self._columns, self._columns.categorical
@@ -145,7 +150,7 @@ class Smooth:
 
         projected = self._project_all(white)
         products = self._standardised(projected)
-        products[:, :, 0] = self._trends.partial(products[:, :, 0])
+        products[:, :, 0] = self.trends.partial(products[:, :, 0])
         squares = np.square(products)
         smooth = (squares * self._variances[:, None]).sum(axis=2) @ shares
         squares[categorical, :, 0] = projected[categorical, :, 0]

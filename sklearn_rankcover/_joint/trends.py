@@ -9,9 +9,8 @@ from scipy.linalg import solve_triangular
 
 from .._typing import Array
 
-#: A trend counts as at least this new. With no such floor, every noisy copy of a chosen
-#: column would be kept, for the little noise that it averages away.
-LEAST_NEW_SHARE = 1 / 3
+#: A trend counts as at least this new, as a model that shrinks can use no finer part.
+LEAST_NEW_SHARE = 0.2
 #: A chosen trend that is less new than this differs only by the rounding of its ranks.
 _ROUNDING = 1e-4
 _MOST_CHOSEN = 200
@@ -24,9 +23,12 @@ class Trends:
         self._factor = np.zeros((n_columns, 0))
         self._new_share = np.ones(n_columns)
         self._chosen: list[int] = []
+        #: Each trend's largest correlation, in size, with a chosen one.
+        self.likeness = np.zeros(n_columns)
 
     def add(self, column: int, correlations: Array) -> None:
         """Take in a chosen column, given its trend's correlation with every trend."""
+        self.likeness = np.maximum(self.likeness, np.abs(correlations))
         share = self._new_share[column]
         if share < _ROUNDING or len(self._chosen) == _MOST_CHOSEN:
             return
