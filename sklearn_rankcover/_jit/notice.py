@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 
 _MESSAGE = (
-    "sklearn-rankcover is compiling for this kind of input, which can take half a "
+    "sklearn-rankcover is compiling for this kind of input, which can take a "
     "minute. To do it all ahead of time: python -m sklearn_rankcover"
 )
 _due = True
