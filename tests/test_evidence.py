@@ -45,7 +45,7 @@ def test_against_the_definition(rng, strength):
 
     # Without ties, y is cut into up to root n classes. Categories ask for four each.
     codes = np.digitize(x / x.std(), [-1, 0, 1]) - 2.0
-    binnings = [naive.bins(z, depth) for depth in range(1, 5)]
+    binnings = [naive.bins(z, depth) for depth in range(2, 5)]
     expected = naive.log_evidence(codes, binnings, None)
     assert_just_below(evidence(codes[:, None], z, categorical=True), expected)
 
@@ -53,7 +53,7 @@ def test_against_the_definition(rng, strength):
 def test_two_ordered_variables_take_the_better_roles(rng):
     x = rng.random(500)
     y = np.sin(6 * np.pi * x) + 0.5 * rng.normal(size=500)
-    binnings = [naive.bins(y, depth) for depth in range(1, 5)]
+    binnings = [naive.bins(y, depth) for depth in range(2, 5)]
     expected = naive.log_evidence(x, binnings, 5) - np.log(2)
     assert_just_below(evidence(x[:, None], y), expected)
     assert_allclose(evidence(y[:, None], x), evidence(x[:, None], y))

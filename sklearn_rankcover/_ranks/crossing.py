@@ -205,6 +205,11 @@ def cross_column(
     for level in range(n_levels):
         sizes[level], names[level] = bounds[level + 1] - bounds[level], level
     cells, relabel, level_of_row = out.cells, out.relabel, y.level_of_row
+    if n_levels == x.n_rows[column] and not categorical:
+        out.modes[0] = -1
+        for i in range(n_levels):
+            cells[i] = relabel[level_of_row[order[i]]]
+        return
     n_outside = x.n_rows[column] - (bounds[mode + 1] - bounds[mode])
     skipped = unsigned(x.n_listed[column] - n_outside)
     for i in range(bounds[mode]):

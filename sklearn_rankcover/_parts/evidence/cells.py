@@ -32,7 +32,9 @@ def list_cells(
         in_mode[other] = y_sizes[other]
     for level in range(starts[stratum], starts[stratum + 1]):
         own, listed = x_bins[level] >> cuts[0], not (x_gives_sets and level == left_out)
-        for _row in range(0 if level == mode else int(sizes[level])):
+        # A while loop, as LLVM would unroll a range for levels that have one row.
+        stop = cell + unsigned(0 if level == mode else int(sizes[level]))
+        while cell < stop:
             other, cell = cells[cell], cell + unsigned(1)
             in_mode[other] -= 1
             out[n_out, x_at], out[n_out, y_at] = own, y_bins[other] >> cuts[1]

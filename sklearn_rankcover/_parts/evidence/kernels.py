@@ -147,7 +147,9 @@ def _log_evidence(
 
     classes, finest = (y_bins, y_depth) if x_gives_sets else (x_bins, x_depth)
     total, n_binnings, n_before, cut = -np.inf, 0, 0, 0
-    for depth in range(finest, 0 if finest else -1, -1):
+    # Beside three finer cuts, that into two classes adds nothing.
+    coarsest = 2 if finest >= 4 and classes.n_filled[2] > 1 else min(finest, 1)
+    for depth in range(finest, coarsest - 1, -1):
         n_classes = classes.n_filled[depth]
         if n_classes != n_before and n_classes > 1:
             size = merge_cells(cells, size, signed(0), cut, tally, cells)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit.casts import unsigned
+from ..._jit.casts import signed, unsigned
 from ..._jit.compiler import inlined, inner
 from ..._ranks.crossing import Crossing, Margin
 from ..._typing import Array
@@ -12,7 +12,7 @@ _N_BINS = 32
 
 @inlined
 def _bin(rank: float) -> int:
-    return unsigned((rank + 0.5) * _N_BINS)
+    return unsigned(signed((rank + 0.5) * _N_BINS))
 
 
 @inner
@@ -20,10 +20,11 @@ def _fill_ranks(
     margin: Margin, stratum: int, n: float, out: Array, sums: Array
 ) -> None:
     """Write the centred mid-ranks over n, and count the rows of their bins."""
-    below = -n / 2
-    for level in range(margin.starts[stratum], margin.starts[stratum + 1]):
+    below, step = -n / 2, 1 / n
+    start, stop = margin.starts[stratum], margin.starts[stratum + 1]
+    for level in range(unsigned(start), unsigned(stop)):
         size = margin.sizes[level]
-        out[level], below = (below + size / 2) / n, below + size
+        out[level], below = (below + size / 2) * step, below + size
         sums[_bin(out[level]), 0] += size
 
 
@@ -55,16 +56,18 @@ def y_follows_x(
     modal = x_ranks[mode] if mode >= 0 else 0.0
     left = left_squares = 0.0
     for level in range(y_starts[stratum], y_starts[stratum + 1]):
-        left_squares += y_sizes[level] * y_ranks[level] ** 2
+        left_squares += y_sizes[unsigned(level)] * y_ranks[unsigned(level)] ** 2
     for level in range(starts[stratum], starts[stratum + 1]):
-        u = x_ranks[level]
-        for _row in range(0 if level == mode else int(sizes[level])):
-            v, cell = y_ranks[cells[cell]], cell + 1
-            by_x[_bin(u), 1] += v
-            by_x[_bin(u), 2] += v * v
+        u, total, squares = x_ranks[unsigned(level)], 0.0, 0.0
+        stop = cell + (0 if level == mode else int(sizes[unsigned(level)]))
+        while cell < stop:
+            v, cell = y_ranks[cells[unsigned(cell)]], cell + 1
+            total, squares = total + v, squares + v * v
             by_y[_bin(v), 1] += u - modal
             by_y[_bin(v), 2] += u * u - modal * modal
-            left, left_squares = left - v, left_squares - v * v
+        by_x[_bin(u), 1] += total
+        by_x[_bin(u), 2] += squares
+        left, left_squares = left - total, left_squares - squares
     by_x[_bin(modal), 1] += left
     by_x[_bin(modal), 2] += left_squares
     for at in range(_N_BINS):

@@ -36,8 +36,9 @@ from .tilt import ONE_FREEDOM, tilted_square
 #: How the null of the first sum is found. The last two are exact, and the last is for a
 #: 2 x 2 table, where that sum is all that there is to the pair.
 BY_LIMIT, BY_DRAWS, EXACTLY, COMPLETELY = range(4)
-#: A sum whose p-value over its weight is above this keeps the limiting law.
-LOG_GATE = math.log(0.2)
+#: A sum whose p-value over its weight is above this keeps the limiting law. The union
+#: takes up to a fifth off a p-value, so that every level up to 0.1 is guarded.
+LOG_GATE = math.log(0.13)
 #: With this many rows outside a mode or fewer, a sum has few outcomes.
 FEW_ROWS = 8
 #: Tilting also shrinks the noise in each other freedom. Beyond this many standard
