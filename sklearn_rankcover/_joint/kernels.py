@@ -36,34 +36,35 @@ def project(
     sums: Array,
     out: Array,
 ) -> None:
-    """Sum a centred residual within each level, and reduce those sums.
+    """Sum each centred row of ``residual`` within levels, and reduce those sums.
 
-    ``out[i, k]`` gets their products with the ``scores`` of an ordered column. For
-    categories, its first entry gets their squares times the levels' ``weights``.
-    ``sums`` is work space, and holds zeros before and after.
+    ``out[i, k]`` gets their products with each row of ``scores``, if the column is
+    ordered. For categories, its first entry gets their squares times the levels'
+    ``weights``. ``sums`` is work space.
     """
-    width = residual.shape[1]
     for i in range(len(columns)):
         j = columns[i]
         codes = packed.codes[packed.starts[j] : packed.starts[j + 1]]
-        rows, mode = packed.rows[packed.row_starts[j] :], packed.mode[j]
-        for entry in range(len(codes)):
-            for k in range(width):
-                sums[codes[entry], k] += residual[rows[entry], k]
-        for k in range(width):
-            total = 0.0
-            for level in range(packed.n_levels[j]):
-                total += sums[level, k]
-            sums[mode, k] -= total
-        for level in range(packed.n_levels[j]):
-            for k in range(width):
-                total = sums[level, k]
-                sums[level, k] = 0
-                if packed.categorical[j]:
-                    out[i, k, 0] += total * total * weights[weight_starts[j] + level]
-                elif total != 0:
-                    for d in range(N_SCORES):
-                        out[i, k, d] += total * scores[level, d]
+        rows, n_levels = packed.rows[packed.row_starts[j] :], packed.n_levels[j]
+        level_weights = weights[weight_starts[j] :]
+        for k in range(len(residual)):
+            for level in range(n_levels):
+                sums[level] = 0
+            for entry in range(len(codes)):
+                sums[codes[entry]] += residual[k, rows[entry]]
+            listed = 0.0
+            for level in range(n_levels):
+                listed += sums[level]
+            sums[packed.mode[j]] -= listed
+            if packed.categorical[j]:
+                for level in range(n_levels):
+                    out[i, k, 0] += sums[level] * sums[level] * level_weights[level]
+                continue
+            for d in range(N_SCORES):
+                product = 0.0
+                for level in range(n_levels):
+                    product += sums[level] * scores[d, level]
+                out[i, k, d] = product
 
 
 @kernel

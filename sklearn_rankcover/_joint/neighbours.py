@@ -48,11 +48,12 @@ def _weight(places: Array, categorical: bool) -> np.float32:
     return np.float32(1 / max(float(variance), _LEAST_VARIANCE))
 
 
-def _least(distances: Array, count: int) -> Array:
-    """The places of the least distances in each row, in order."""
-    out = np.empty((len(distances), count), np.int64)
-    nearest(distances, np.empty(count, np.float32), out)
-    return out
+def _order(distances: Array) -> Array:
+    """A stable argsort of short rows. Their places ride in the keys of a plain sort."""
+    keys = distances.view(np.uint32).astype(np.int64) << 32
+    keys |= np.arange(distances.shape[1])
+    keys.sort(axis=1)
+    return keys & (2**32 - 1)
 
 
 class Neighbours:
@@ -78,7 +79,9 @@ class Neighbours:
 
     def find(self) -> Array:
         """Each row's nearest other rows, in order."""
-        return _least(self._distances, min(N_KEPT, len(self._rows) - 1))
+        near = np.empty((len(self._rows), min(N_KEPT, len(self._rows) - 1)), np.int64)
+        nearest(self._distances, np.empty(near.shape[1], np.float32), near)
+        return near
 
     def z_scores(self, near: Array) -> Array:
         """How far each column's differences go with the target's, among neighbours."""
@@ -98,7 +101,7 @@ class Neighbours:
         distances = np.take_along_axis(self._distances, near, axis=1)
         distances += _weight(places, self._categorical[column]) * squares
         n_rows, n_voters = len(near), min(N_VOTERS, near.shape[1])
-        voters = np.take_along_axis(near, _least(distances, n_voters), axis=1)
+        voters = np.take_along_axis(near, _order(distances)[:, :n_voters], axis=1)
         weights = np.arange(n_voters, 0, -1) / (n_voters * (n_voters + 1) / 2)
         votes = sparse.csr_array(
             (

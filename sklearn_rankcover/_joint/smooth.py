@@ -113,13 +113,13 @@ class Smooth:
         return turned.transpose(0, 2, 1)[self._variances[columns] > 0]
 
     def _project(self, columns: Array, residual: Array) -> Array:
-        packed, residual = self._columns.packed, np.ascontiguousarray(residual)
-        weights = self._weights, self._weight_starts
+        packed, residual = self._columns.packed, np.ascontiguousarray(residual.T)
+        scores, weights = SCORES.T.copy(), (self._weights, self._weight_starts)
 
         def project_part(part: Array) -> Array:
-            sums = np.zeros((packed.n_levels.max(), residual.shape[1]))
-            out = np.zeros((len(part), residual.shape[1], N_SCORES))
-            project(packed, part, residual, SCORES, *weights, sums, out)
+            sums = np.empty(packed.n_levels.max())
+            out = np.zeros((len(part), len(residual), N_SCORES))
+            project(packed, part, residual, scores, *weights, sums, out)
             return out
 
         return self._columns.map(project_part, columns)
