@@ -128,3 +128,14 @@ def test_many_small_groups_spend_their_level(rng, size):
     y = np.arange(120) / 7
     _, pvalues = rankcover_score(X, y, method="dcor", categorical_features=range(6_000))
     assert_size(pvalues, 0.05, 1.05, least=0.9)
+
+
+def test_twelve_rows_against_twelve_get_wilcoxons_exact_tail(rng):
+    y = np.arange(24) < 12
+    X = rng.normal(size=(24, 200)) + 1.5 * y[:, None]
+    exact = stats.mannwhitneyu(X[y], X[~y], method="exact").pvalue
+    X = X[:, (exact > 5e-4) & (exact < 5e-3)]
+    features, goal = ranked(X, y, False, True)
+    found = smooth.nested_test(features, np.arange(X.shape[1]), goal).log_p
+    exact = stats.mannwhitneyu(X[y], X[~y], method="exact").pvalue
+    assert np.median(np.exp(found) * smooth.WEIGHTS[0] / exact) < 1.3

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit.casts import boolean
+from ..._jit.casts import boolean, signed
 from ..._jit.compiler import inlined, kernel
 from ..._ranks.crossing import (
     CATEGORIES,
@@ -41,6 +41,9 @@ BY_LIMIT, BY_DRAWS, EXACTLY, COMPLETELY = range(4)
 LOG_GATE = math.log(0.13)
 #: With this many rows outside a mode or fewer, a sum has few outcomes.
 FEW_ROWS = 8
+#: Ranks summed over groups have light tails: at 0.001 the chi-square is 1.3 times too
+#: cautious in this many rows, and 3 times in 24. Columns without ties share the draws.
+MOST_LIGHT_TAILED = 100
 #: Tilting also shrinks the noise in each other freedom. Beyond this many standard
 #: deviations, that would double a p-value of 5%.
 MOST_SHRINKAGE = 0.35
@@ -148,8 +151,10 @@ def _guard(work: Work, x: Scored, y: Scored, form: Array, survival: bool) -> flo
 @inlined
 def _needs_draws(x: Shape, y: Shape, n: float, freedom: float) -> bool:
     shrinkage = 1 - poisson_share(x.skewness * y.skewness / (n * freedom))
+    untied = max(x.n_outside, y.n_outside) == n - 1
     return (
         min(x.n_outside, y.n_outside) <= FEW_ROWS
+        or (untied and (x.grouped or y.grouped) and n <= MOST_LIGHT_TAILED)
         or (freedom - 1) * shrinkage / math.sqrt(2 * freedom) > MOST_SHRINKAGE
     )
 
@@ -178,7 +183,7 @@ def measure(
     log_p, means = np.empty(len(forms)), np.empty(len(forms))
     by_distance = np.ones((2, N_DEGREES))
     y_is_whole, n_x_nodes, n_y_nodes = False, 0, 0
-    y_shape, n_untied = Shape(0.0, 0.0, 0.0, 0), -1
+    y_shape, n_untied = Shape(0.0, 0.0, 0.0, signed(0), boolean(False)), -1
     for place, column in enumerate(columns):
         if not y_is_whole or x.n_missing[column]:
             cross_target(x, column, y, table)
@@ -187,7 +192,7 @@ def measure(
             else:
                 fill_polynomials(table.y, n_rows, y_basis)
             y_is_whole, n_y_nodes = x.n_missing[column] == 0, 0
-            y_shape = Shape(0.0, 0.0, 0.0, 0)
+            y_shape = Shape(0.0, 0.0, 0.0, signed(0), boolean(False))
             if len(forms) == 1:
                 distance_weights(table.y, n_rows, y_basis, by_distance[1])
         cross_column(x, column, categorical[column], y, strata, table)

@@ -22,6 +22,8 @@ class Shape(NamedTuple):
     n_in_one: float
     #: The same for margins that have the same null.
     key: int
+    #: Whether it has two values, or categories.
+    grouped: bool
 
 
 @inner
@@ -42,13 +44,15 @@ def shape_of(side: Scored) -> Shape:
         mark = signed(size if side.categorical else score * 2.0**40)
         key += mix(np.uint64(mark) + np.uint64(1)) * np.uint64(size)
     if side.categorical:
-        return Shape(n - largest, n * inverses - 3 * last - 1, 0.0, signed(key))
+        return Shape(
+            n - largest, n * inverses - 3 * last - 1, 0.0, signed(key), side.categorical
+        )
     if scores[0, 1] == scores[0, last]:
         n_in_one = sizes[0]
     elif scores[0, 0] == scores[0, last - 1]:
         n_in_one = sizes[last]
     skewness = n * third**2 / side.basis.norms[0, 0] ** 3
-    return Shape(n - largest, skewness, n_in_one, signed(key))
+    return Shape(n - largest, skewness, n_in_one, signed(key), n_in_one > 0)
 
 
 @inlined
