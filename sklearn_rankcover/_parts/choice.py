@@ -20,6 +20,7 @@ from .variables import Features, Options, Target
 #: The evidence is weak near 5% and steep beyond, so that it needs little weight.
 #: Beside a tabulated null it has so little that the table's numbers stand.
 EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.01, 0.02
+#: The mean power over shifts, spreads, stripes and bumps is flat from 0.3 to 0.45.
 CLASS_COVER = 0.4
 #: In fewer rows two equal classes have no cover whose p over its weight reaches 5%.
 LEAST_ROWS_TO_COVER = 12
@@ -94,17 +95,15 @@ class _Union:
         self.suspect[unsure] = may_have_evidence(self.x, unsure, self.y)
 
     def add_evidence(self) -> None:
-        found, weight, n_rows = self.found, self.evidence_weight, self.x.ranked.n_rows
+        found, weight, options = self.found, self.evidence_weight, self.options
+        n_rows = self.x.ranked.n_rows
         if self.y.kind == SURVIVAL:
             found["information"] = -found["log_p"] / n_rows.clip(1)
             return
-        related = found["log_p"] < np.where(
-            self.paired, LOG_RELATED_BY_TABLE, LOG_RELATED
-        )
+        most = np.where(self.paired, LOG_RELATED_BY_TABLE, LOG_RELATED)
+        related = found["log_p"] < most
         wanted = (weight > 0) & (related | self.suspect)
-        if not len(
-            columns := np.flatnonzero(wanted | related & self.options.describes)
-        ):
+        if not len(columns := np.flatnonzero(wanted | related & options.describes)):
             return
         log_e = log_evidence(self.x, columns, self.y)
         found["information"][columns] = log_e.clip(0) / n_rows[columns]

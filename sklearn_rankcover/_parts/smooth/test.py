@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._ranks.crossing import CATEGORIES, SURVIVAL, Margin, empty_crossing, strata_of
+from ..._ranks.crossing import CATEGORIES, SURVIVAL, Margin, strata_of
 from ..._typing import Array
 from ..finding import Part
 from ..tails.chi_square import chi_square_log_p, weighted_log_p
 from ..tails.drawn import Side, canonical_side, drawn_null
-from ..tails.two_groups import empty_room
 from ..variables import Features, Target
-from .basis import N_DEGREES, Basis, empty_basis
-from .kernels import BY_DRAWS, COMPLETELY, EXACTLY, Measured, Work, measure
+from .basis import N_DEGREES, Basis
+from .first_null import BY_DRAWS, COMPLETELY, EXACTLY
+from .kernels import measure
 from .nested import union_log_p
-from .nodes import empty_nodes
 from .untied import DEGREES, part_of
+from .work import Measured, Work, empty_measured, empty_work
 
 #: The weights of the nested sums. With strata or survival the rivals are tests of a
 #: trend, and the first sum needs this much to keep 85% of their power.
@@ -37,38 +37,10 @@ class Smooth(NamedTuple):
     trend: Array
 
 
-def _empty_work(x: Features, y: Target, columns: Array) -> Work:
-    table = empty_crossing(x.ranked, y.levels)
-    n_x, n_y = len(table.x.sizes), len(table.y.sizes)
-    width = x.ranked.n_levels[columns][x.categorical[columns]].max(initial=N_DEGREES)
-    height = max(N_DEGREES, len(y.class_ranks))
-    # A table with many more cells than rows is left to the evidence.
-    n_cells = min(width * height, N_DEGREES * (y.n_rows + 1_024))
-    return Work(
-        table,
-        empty_basis(table.x),
-        empty_basis(table.y),
-        empty_nodes(table.x),
-        empty_nodes(table.y),
-        np.empty((N_DEGREES, max(n_x, n_y))),
-        np.empty((4, n_cells)),
-        empty_room(),
-    )
-
-
 def _measure(
     x: Features, columns: Array, y: Target, forms: Array, weights: Array
 ) -> tuple[Measured, Work]:
-    m, work = len(columns), _empty_work(x, y, columns)
-    out = Measured(
-        freedoms=np.zeros((m, N_DEGREES**2)),
-        distance_weights=np.zeros((m, N_DEGREES**2)),
-        sums=np.zeros((m, len(forms))),
-        guarded=np.zeros((m, len(forms))),
-        null=np.zeros((m, 2), np.int64),
-        exact_log_p=np.zeros(m),
-        trends=np.zeros(m),
-    )
+    work, out = empty_work(x, y, columns), empty_measured(len(columns), len(forms))
     target = y.levels, strata_of(y.levels), y.class_ranks
     measure(
         x.ranked, columns, x.categorical, *target, forms, np.log(weights), work, out
