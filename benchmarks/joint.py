@@ -22,7 +22,7 @@ from tests.joint_tables import N_CAUSES, causes_of, copied_causes, xor
 from .report import print_table, run_parts
 from .speed import peak_megabytes, seconds
 
-SEEDS = range(100)
+SEEDS, FEWER_SEEDS = range(100), range(50)
 
 
 def chosen(X, y, k, **options):
@@ -78,11 +78,11 @@ def noise():
     def row(n_rows, kind):
         flags = [
             [is_empty(seed, n_rows, kind, target) for target in targets.values()]
-            for seed in SEEDS
+            for seed in FEWER_SEEDS
         ]
         return n_rows, kind, *percent(flags)
 
-    rows = (row(n_rows, kind) for n_rows in (100, 1_000) for kind in features)
+    rows = (row(n_rows, kind) for n_rows in (100, 500) for kind in features)
     print_table(["Rows", "Columns", *targets], rows)
 
 
@@ -101,7 +101,8 @@ def interactions():
     ]
     cases += [(5_000, 0, 0, 2)]
     rows = (
-        (*case, *percent([is_found(seed, *case) for seed in SEEDS])) for case in cases
+        (*case, *percent([is_found(seed, *case) for seed in FEWER_SEEDS]))
+        for case in cases
     )
     print_table(
         ["Columns", "Slope of 3 main effects", "Share flipped", "k", "Found"], rows

@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector
-from sklearn_rankcover._joint import codes
+from sklearn_rankcover._joint import codes, pool
 from sklearn_rankcover.plot import plot_gains
 
 from .joint_tables import N_CAUSES, causes_of, copied_causes, xor
@@ -106,6 +106,18 @@ def test_auto_keeps_a_near_copy_whose_difference_matters(rng, n_rows, noise):
     X[:, 1] = X[:, 0] + X[:, 1] / 4
     y = 8 * X[:, 0] - 5 * X[:, 1] + noise * rng.normal(size=n_rows)
     assert set(chosen(X, y, "auto")) == {0, 1}
+
+
+def test_few_rows_lean_on_features_that_are_related_alone(rng, monkeypatch):
+    y, tables = np.arange(40) % 2, rng.normal(size=(8, 40, 500))
+    tables[:, :, :20] += 1.2 * y[:, None] + rng.normal(size=(8, 40, 1)) / 2
+
+    def count_related():
+        return sum(j < 20 for X in tables for j in chosen(X, y, 10))
+
+    n_related = count_related()
+    monkeypatch.setattr(pool, "_FEW_ROWS", 0)
+    assert n_related > count_related()
 
 
 def test_survival(rng):

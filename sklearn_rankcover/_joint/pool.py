@@ -21,6 +21,9 @@ _INFORMATION_POWER = 3
 #: The best few by merit are tried out. A standard error's lead in that trial is worth
 #: this much of the log of the merit.
 _N_FINALISTS, _LEAD_WEIGHT = 8, 0.5
+#: Once nothing clearly adds, few rows are soon overfitted. So a feature's own score
+#: then counts too, to the power of this over the number of rows.
+_FEW_ROWS = 100
 #: While some candidate clearly adds, one must add this share of the most to compete.
 _LEAST_SHARE_OF_BEST = 0.6
 #: With enough rows every noisy copy adds, by averaging out noise. So one that is this
@@ -94,7 +97,8 @@ class Pool:
         elif adds.any():
             least = min(most, _LEAST_SHARE_OF_BEST * most)
             is_open = adds & (explained.excess >= least)
-        best = self._best_of(self._without_unproven(is_open, explained), explained)
+        merit = self._merit(explained, is_guess=not adds.any())
+        best = self._best_of(self._without_unproven(is_open, explained), merit)
         return [int(self._positions[best])], bool(self.chosen and adds.any())
 
     def _slight_copies(self, among: Array, explained: Explained) -> Array:
@@ -116,13 +120,19 @@ class Pool:
         others = is_open & ~(self._information.many_valued & is_unproven)
         return np.flatnonzero(others if others.any() else is_open)
 
-    def _best_of(self, columns: Array, explained: Explained) -> int:
+    def _merit(self, explained: Explained, is_guess: bool) -> Array:
         # Chance alone explains about 1, so ratios of less than that mean nothing.
         merit = self._information.mean() ** _INFORMATION_POWER * (1 + explained.smooth)
+        if is_guess:
+            scores = -np.log10(np.maximum(self._pvalues_alone, np.finfo(float).tiny))
+            merit *= (1 + scores) ** min(_FEW_ROWS / self._columns.n_rows, 3)
+        return merit
+
+    def _best_of(self, columns: Array, merit: Array) -> int:
         if not self.chosen:
             return columns[np.argmax(merit[columns])]
         near = self._neighbours.find()
-        merit *= 1 + np.maximum(self._neighbours.z_scores(near), 0)
+        merit = merit * (1 + np.maximum(self._neighbours.z_scores(near), 0))
         finalists = columns[np.argsort(-merit[columns], kind="stable")[:_N_FINALISTS]]
         leads = self._neighbours.leads(near, finalists)
         factors = np.exp(_LEAD_WEIGHT * (leads - leads.max()))
