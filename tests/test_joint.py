@@ -299,6 +299,26 @@ def test_grid_search(rng):
     assert search.best_params_ == {"rankcoverjointselector__k": 3}
 
 
+def test_k_can_be_lowered_after_fit_and_other_changes_are_refused():
+    X, y = load_diabetes(return_X_y=True)
+    selector = RankCoverJointSelector(5).fit(X, y).set_params(k=2)
+    fresh = RankCoverJointSelector(2).fit(X, y)
+    assert_array_equal(selector.transform(X), fresh.transform(X))
+    pd.testing.assert_frame_equal(selector.summary(), fresh.summary())
+    for k, message in {6: "new fit", "auto": "new fit", -1: "1 or more"}.items():
+        with pytest.raises(ValueError, match=message):
+            selector.set_params(k=k).get_support()
+    with pytest.raises(ValueError, match="always_keep has changed"):
+        selector.set_params(k=5, always_keep=[0]).get_support()
+
+
+def test_a_dirty_target_warns_once():
+    X, y = load_diabetes(return_X_y=True)
+    with pytest.warns(UserWarning, match="case") as caught:
+        RankCoverJointSelector(2).fit(X, np.where(y > 200, "High", "high"))
+    assert len(caught) == 1
+
+
 def test_pickles_as_plain_values_and_a_stored_one_opens():
     frame, y = load_diabetes(return_X_y=True, as_frame=True)
     fresh = RankCoverJointSelector(3).fit(frame, y)

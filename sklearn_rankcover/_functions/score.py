@@ -13,6 +13,7 @@ from .._inputs.copies import warn_if_rows_are_copied
 from .._inputs.matrix import as_matrix, check_size, is_dask
 from .._inputs.parameters import check_execution
 from .._inputs.table import Table
+from .._inputs.target import Output
 from .._typing import Array, Seed
 
 
@@ -25,6 +26,8 @@ class Scored(NamedTuple):
     target_types: list[str]
     #: The rest of what is known of each column, as ``Problem.test`` gives it.
     records: Array
+    #: The outputs of the target that vary.
+    outputs: list[Output]
 
 
 def to_scores(log_p: Array) -> tuple[Array, Array]:
@@ -69,7 +72,8 @@ def score_features(
         records = run_blocks(table, problem, n_jobs, verbose)
     warn_if_order_matters(records)
     log_p, n_used = records["log_p"].copy(), records["n_used"].copy()
-    return Scored(*to_scores(log_p), n_used, problem.target_types, records)
+    types, outputs = problem.target_types, problem.outputs
+    return Scored(*to_scores(log_p), n_used, types, records, outputs)
 
 
 def rankcover_score(

@@ -163,5 +163,6 @@ def warn_if_rows_are_copied(table: Table, outputs: list[Output]) -> None:
             f"{count} of the {table.shape[0]} rows are copies of other rows, in X and "
             "y alike, which is more than chance explains. Copies count as evidence, so "
             "unrelated features get small p-values. Drop the duplicates, resample only "
-            "after the selection, or pass subjects to say which rows belong together."
+            "after the selection, or pass subjects to RankCoverSelector.fit to say "
+            "which rows belong together."
         )

@@ -56,8 +56,7 @@ def _classes_and_scores(output: Output) -> tuple[Array, Array]:
 
 
 def read_goal(outputs: list[Output]) -> Goal:
-    """Give each output that varies the same weight."""
-    outputs = [output for output in outputs if output.varies]
+    """Give each output the same weight."""
     classes, scores = zip(*map(_classes_and_scores, outputs), strict=True)
     scaled = [(s - s.mean(axis=0)) / np.sqrt(s.var(axis=0).sum()) for s in scores]
     ordered = [output.kind != "classes" for output in outputs]

@@ -11,7 +11,7 @@ from .._base import BaseSelector
 from .._engine.progress import progress
 from .._functions.score import score_features
 from .._inputs.parameters import read_seed, require_count
-from .._inputs.target import read_groups, read_target
+from .._inputs.target import read_groups
 from .._typing import Array, Seed
 from .goal import read_goal
 from .reading import Source
@@ -33,7 +33,8 @@ class RankCoverJointSelector(BaseSelector):
         The number of features to keep. A float in (0, 1] is a share of them, rounded
         down to no fewer than one. ``"auto"`` stops when no candidate adds more than
         chance would, and passes over a near copy of a chosen feature that adds little.
-        The first j features of any fit are those of a fit with ``k=j``.
+        The first j features of any fit are those of a fit with ``k=j``, so ``k`` can
+        be lowered after ``fit``.
     always_keep : array-like, default=None
         Features that come first, as names, positions or a boolean mask. They count
         towards ``k``, and the others are chosen given them.
@@ -148,7 +149,7 @@ class RankCoverJointSelector(BaseSelector):
         labels = np.zeros(n_rows) if strata is None else strata
         steps = search(
             Source(X, self.categorical_features, self.n_jobs),
-            read_goal(read_target(y, n_rows, self.target_type)),
+            read_goal(scored.outputs),
             Strata(read_groups(labels, "strata", n_rows)),
             Screen(scored.scores, scored.pvalues),
             kept,
@@ -156,6 +157,7 @@ class RankCoverJointSelector(BaseSelector):
             seed,
         )
         self.order_, self.gains_ = self._follow(steps)
+        self._fitted_count = self._count_to_keep()
         self.scores_, types = scored.scores, scored.target_types
         self.target_type_ = types[0] if len(types) == 1 else types
         self._warn_if_k_is_too_large()
@@ -174,6 +176,21 @@ class RankCoverJointSelector(BaseSelector):
                 advance(1)
         return np.array(order, np.intp), np.array(gains, float)
 
+    def _selected(self) -> tuple[Array, Array]:
+        """The positions and gains under the present ``k``, which may be a new one."""
+        check_is_fitted(self)
+        self._check_k("auto", "all")
+        count = self._count_to_keep()
+        is_new = count != self._fitted_count
+        if is_new and (count is None or count > len(self.order_)):
+            raise ValueError(
+                f"k={self.k!r} needs a new fit, as the last one chose "
+                f"{len(self.order_)} features. Only a lower k can be set after fit."
+            )
+        if np.delete(self._always_kept(), self.order_[:count]).any():
+            raise ValueError("always_keep has changed since fit. Fit again.")
+        return self.order_[:count], self.gains_[:count]
+
     def summary(self) -> Any:
         """Tabulate the selected features, in the order of choice. This needs pandas.
 
@@ -183,14 +200,14 @@ class RankCoverJointSelector(BaseSelector):
             The columns ``name``, ``gain``, ``total_gain`` and ``score``, which is the
             feature's own. It is indexed by each feature's position in X.
         """
-        check_is_fitted(self)
+        order, own = self._selected()
         gains, totals = np.zeros((2, self.n_features_in_))
-        gains[self.order_], totals[self.order_] = self.gains_, np.cumsum(self.gains_)
+        gains[order], totals[order] = own, np.cumsum(own)
         columns = {"gain": gains, "total_gain": totals, "score": self.scores_}
-        return self._tabulate(columns).iloc[self.order_]
+        return self._tabulate(columns).iloc[order]
 
     def _get_support_mask(self) -> Array:
-        check_is_fitted(self)
+        order, _ = self._selected()
         mask = np.zeros(self.n_features_in_, bool)
-        mask[self.order_] = True
+        mask[order] = True
         return mask

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
-from sklearn.utils.validation import check_is_fitted
 
 from .._inputs.parameters import require_count
 from .._joint.selector import RankCoverJointSelector
@@ -41,10 +40,10 @@ def plot_gains(
             "plot_gains needs a fitted RankCoverJointSelector; got "
             f"{type(selector).__name__}. For a RankCoverSelector, use plot_scores."
         )
-    check_is_fitted(selector)
+    order, gains = selector._selected()
     require_count("n_names", n_names)
-    labels, gains = selector._labels(), selector.gains_
-    names = [shorten(labels[position]) for position in selector.order_[:n_names]]
+    labels = selector._labels()
+    names = [shorten(labels[position]) for position in order[:n_names]]
     colours = [PICKED] * len(names)
     if len(rest := gains[n_names:]):
         gains = np.r_[gains[:n_names], rest.sum()]
@@ -58,5 +57,5 @@ def plot_gains(
     ax.set_xlim(0, 1.12 * max(gains.sum(), 0.01))  # with room for the last number
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlabel("share of the target explained")
-    ax.set_title(f"{len(selector.order_):,} of {len(labels):,} selected", loc="right")
+    ax.set_title(f"{len(order):,} of {len(labels):,} selected", loc="right")
     return ax
