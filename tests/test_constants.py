@@ -1,5 +1,7 @@
 """A case for each statistical constant, which goes wrong without it."""
 
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,7 +11,7 @@ from sklearn_rankcover._parts.evidence.test import log_evidence
 from sklearn_rankcover._parts.smooth.test import nested_test
 from sklearn_rankcover._parts.tails.drawn import DrawnNull, canonical_side
 
-from .helpers import assert_size, ranked, scores
+from .helpers import assert_size, ranked
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rows are copies")
 
@@ -24,7 +26,7 @@ def test_least_effective_rows_keep_one_odd_row_from_taking_weight(rng):
     x = 1.0 * (y + 3 * rng.normal(size=400) > 0)
     odd = np.where(np.arange(400) == x.argmax(), 2, x)
     plain, found = smooth_p(np.c_[x, odd], y > 0, classes=True)
-    assert found < 1.3 * plain
+    assert found == pytest.approx(plain, rel=0.01)
 
 
 def test_the_sparse_share_makes_rare_values_one_exact_table():
@@ -76,18 +78,15 @@ def test_a_skewed_sum_over_strata_pays_for_one_tail_only():
 
 
 def test_steep_end_nodes_keep_an_extreme_group_honest():
-    """Twenty rows of 4,000 lie at random among the outermost 40 on each side."""
-    x = np.isin(np.arange(4_000), np.r_[0:40:4, 3_960:4_000:4])
-    outermost = stats.hypergeom.pmf(20, 4_000, 80, 20)
-    assert smooth_p(x[:, None], np.arange(4_000) / 7)[0] > outermost
+    x, y = np.arange(20_000) >= 19_990, np.arange(20_000) / 7
+    assert smooth_p(x[:, None], y)[0] > 2 / math.comb(20_000, 10)
 
 
-def test_a_variable_with_few_arrangements_gets_no_tiny_p():
-    y = np.r_[1.5, 1.5, np.zeros(6)]
-    for seed in range(30):
-        assert scores(y[:, None], y, method="rankcover", random_state=seed) < np.log10(
-            28
-        )
+def test_no_p_is_below_the_chance_of_one_arrangement():
+    X = np.eye(40)
+    for seed in range(20):
+        found = rankcover_score(X, np.arange(40), method="rankcover", random_state=seed)
+        assert found[1].min() >= 1 / 40
 
 
 def test_the_evidence_leaves_out_a_mode_that_makes_the_shares():

@@ -138,4 +138,4 @@ def test_twelve_rows_against_twelve_get_wilcoxons_exact_tail(rng):
     features, goal = ranked(X, y, False, True)
     found = smooth.nested_test(features, np.arange(X.shape[1]), goal).log_p
     exact = stats.mannwhitneyu(X[y], X[~y], method="exact").pvalue
-    assert np.median(np.exp(found) * smooth.WEIGHTS[0] / exact) < 1.3
+    assert np.median(np.exp(found) * smooth.WEIGHTS[0] / exact) < 1.05

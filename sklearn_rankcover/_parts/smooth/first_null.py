@@ -15,8 +15,8 @@ from .margins import Shape, poisson_share
 BY_LIMIT, BY_DRAWS, EXACTLY, COMPLETELY = range(4)
 #: With this many rows outside a mode or fewer, a sum has few outcomes.
 FEW_ROWS = 8
-#: Ranks summed over groups have light tails: at 0.001 the chi-square is 1.3 times too
-#: cautious in this many rows, and 3 times in 24. Columns without ties share the draws.
+#: Ranks summed over groups have light tails: for two, at 0.001, the chi-square is 1.1
+#: times too cautious in this many rows and 1.6 in 24. Untied columns share the draws.
 MOST_LIGHT_TAILED = 100
 #: Tilting also shrinks the noise in each other freedom. Beyond this many standard
 #: deviations, that would double a p-value of 5%.
