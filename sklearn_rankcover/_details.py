@@ -25,6 +25,7 @@ _FIELDS = ("categorical", "n_values", "trend", "part")
 def pack_details(records: Array) -> Array:
     """What ``summary`` needs of each column's record, as one array of integers."""
     trend = np.sign(records["trend"]) * (np.abs(records["trend"]) > _CLEAR_TREND)
+    trend[records["categorical"]] = 0  # two categories have a sign, but no order
     rows = [trend if name == "trend" else records[name] for name in _FIELDS]
     return np.concatenate(rows).astype(np.int32)
 

@@ -35,6 +35,7 @@ def test_details_say_what_was_found(rng):
             "bends": (y**2 + noise).round(),
             "group": np.array(list("abc"))[np.digitize(y + 3 * noise, [-1, 1])],
             "noise": rng.random(1_000),
+            "side": np.where(y > noise, "left", "right"),
         }
     )
     selector = RankCoverSelector().fit(X, y)
@@ -42,9 +43,9 @@ def test_details_say_what_was_found(rng):
     assert full[plain.columns].equals(plain)
     assert len(plain.columns) == 6
     full = full.set_index("name").loc[X.columns]
-    assert full["read_as"].tolist() == [*["ordered"] * 3, "categories", "ordered"]
+    assert full["read_as"].tolist() == ["ordered"] * 2 + ["ordered", "categories"] * 2
     assert full["n_values"].tolist() == X.nunique().tolist()
-    assert full["trend"].tolist() == ["rising", "falling", "none", "none", "none"]
+    assert full["trend"].tolist() == ["rising", "falling"] + ["none"] * 4
     assert full["found_by"].iloc[[0, 2, 4]].tolist() == [
         "shift or trend",
         "curve or spread",

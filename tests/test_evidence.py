@@ -59,6 +59,14 @@ def test_two_ordered_variables_take_the_better_roles(rng):
     assert_allclose(evidence(y[:, None], x), evidence(x[:, None], y))
 
 
+def test_noise_does_not_swap_the_roles_along_a_line(rng):
+    y = rng.normal(size=500)
+    X = (y[:, None] + rng.normal(size=(500, 10))).round(1)
+    binnings = [naive.bins(y, depth) for depth in range(2, 5)]
+    expected = [naive.log_evidence(x, binnings, 5) - np.log(2) for x in X.T]
+    assert_just_below(evidence(X, y), expected)
+
+
 @pytest.mark.parametrize("make", [random_margins, random_strata])
 def test_its_null_mean_is_at_most_one(make):
     """The mean has a heavy tail, so this tests it with E held to 50."""

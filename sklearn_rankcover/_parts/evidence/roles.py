@@ -8,6 +8,10 @@ from ..._ranks.crossing import Crossing, Margin
 from ..._typing import Array
 
 _N_BINS = 32
+#: Along a line each explains the other alike, to within 15% in 400 rows. So that noise
+#: does not swap the roles there, the variable with fewer levels has a lead beyond it.
+#: Its sets take a third less time than the other's.
+_LEAD = 1.25
 
 
 @inlined
@@ -72,4 +76,7 @@ def y_follows_x(
     by_x[_bin(modal), 2] += left_squares
     for at in range(_N_BINS):
         by_y[at, 1] += by_y[at, 0] * modal
-    return _explained(by_x, n) >= _explained(by_y, n)
+    n_x = starts[stratum + 1] - starts[stratum]
+    n_y = y_starts[stratum + 1] - y_starts[stratum]
+    x_lead, y_lead = _LEAD if n_x < n_y else 1.0, _LEAD if n_y < n_x else 1.0
+    return x_lead * _explained(by_x, n) >= y_lead * _explained(by_y, n)
