@@ -118,6 +118,24 @@ def test_directions_that_differ_between_strata(rng, method, size):
     assert found > 20
 
 
+@pytest.mark.parametrize("phase", [0, 1])
+def test_directions_that_differ_in_every_other_of_many_strata(rng, phase):
+    strata, (x, noise) = np.arange(24_000) // 12, rng.normal(size=(2, 24_000))
+    slope = np.array([1, 0, -1, 0])[(strata + phase) % 4]
+    assert scores(x[:, None], slope * x + 0.1 * noise, strata=strata)[0] > 20
+
+
+def test_a_common_effect_in_many_strata_has_the_classical_tail(rng):
+    """Few nodes stand for each stratum here, and the total is all but normal."""
+    strata, y = np.arange(30_000) // 10, rng.normal(size=30_000)
+    X = rng.normal(size=(30_000, 5)) + 0.05 * y[:, None]
+    x_ranks = stats.rankdata(X.reshape(-1, 10, 5), axis=1).reshape(X.shape) - 5.5
+    y_ranks = stats.rankdata(y.reshape(-1, 10), axis=1).ravel() - 5.5
+    z = y_ranks @ x_ranks / math.sqrt(3_000 * 82.5**2 / 9)
+    expected = -np.log10(2 * stats.norm.sf(z) / (0.98 * 0.8))
+    assert_allclose(scores(X, y, strata=strata), expected, atol=0.15)
+
+
 @pytest.mark.parametrize("case", ["codes", "line", "curve", "binary"])
 def test_harmless_batches_keep_most_of_a_score(rng, case):
     z, noise = rng.normal(size=(2, 2_000))

@@ -16,6 +16,11 @@ from ..._typing import Array
 from .kernels import LEAST_IN_STRATUM
 
 _MOST_DEPTH = 20
+#: Each stratum has a price, so evidence from small ones needs a fixed share of them to
+#: be related. That shows in a sample of this many, of those with fewer rows than this.
+_SAMPLED_STRATA, _SMALL_STRATUM = 1_000, 64
+#: Its multiples spread evenly over any periodic subset of the strata.
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @inlined
@@ -124,6 +129,7 @@ def largest_z(
     out, below = np.zeros(len(columns)), np.empty(len(table.y.sizes))
     sums, y_is_whole = np.zeros((_MOST_DEPTH, _MOST_DEPTH, 2)), False
     (starts, sizes, _), (y_starts, y_sizes, _) = table.x, table.y
+    share = _SAMPLED_STRATA / len(table.modes)
     for place, column in enumerate(columns):
         if not y_is_whole or x.n_missing[column]:
             cross_target(x, column, y, table)
@@ -138,7 +144,9 @@ def largest_z(
             n, n_x = table.n_rows[stratum], starts[stratum + 1] - starts[stratum]
             n_y = y_starts[stratum + 1] - y_starts[stratum]
             n_cells = int(n - (sizes[mode] if mode >= 0 else 0))
-            if n >= LEAST_IN_STRATUM and min(n_x, n_y) > 1:
+            is_sampled = stratum * _GOLDEN_RATIO % 1 < share
+            least = LEAST_IN_STRATUM if is_sampled else _SMALL_STRATUM
+            if n >= least and min(n_x, n_y) > 1:
                 down, across = _depth(n_x, n_y, n_cells), _depth(n_y, n_x, n_cells)
                 grid = _fill_grid(table, stratum, cell, below, 1 << down, 1 << across)
                 best = max(best, _add_grids(grid, down, across, n, sums))

@@ -7,7 +7,7 @@ from ..._typing import Array
 from ..variables import Features, Target
 from .bins import empty_bins
 from .factors import N_PRIORS, memo_of_thread
-from .kernels import Work, measure
+from .kernels import LEAST_IN_STRATUM, Work, measure
 from .screen import largest_z
 
 #: Noise passes this on one of the grids in about 5% of columns.
@@ -16,8 +16,9 @@ _SUSPECT_Z = 2.8
 
 def may_have_evidence(x: Features, columns: Array, y: Target) -> Array:
     """Whether some columns look related on a fine grid. Categories have no grid."""
-    may = x.categorical[columns]
-    if not may.all():
+    may, (starts, sizes, _) = x.categorical[columns], y.levels.margin
+    has_grids = np.add.reduceat(sizes, starts[:-1]).max() >= LEAST_IN_STRATUM
+    if has_grids and not may.all():
         table, strata = empty_crossing(x.ranked, y.levels), strata_of(y.levels)
         z = largest_z(x.ranked, columns[~may], y.levels, strata, table)
         may[~may] = z > _SUSPECT_Z

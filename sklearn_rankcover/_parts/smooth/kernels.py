@@ -156,8 +156,8 @@ def measure(
                     out.null[place, 1] = x_shape.key + 3 * y_shape.key
         for form in range(len(forms)):
             if log_p[form] < LOG_GATE:
-                x_room = count_nodes(n_y / len(n_rows))
-                y_room = count_nodes(n_x / len(n_rows))
+                x_room = count_nodes(n_y, len(n_rows))
+                y_room = count_nodes(n_x, len(n_rows))
                 if n_x_nodes != x_room:
                     fill_nodes(x_side, boolean(False), x_room, x_nodes)
                 if n_y_nodes != y_room:

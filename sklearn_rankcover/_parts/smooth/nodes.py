@@ -12,6 +12,9 @@ from .basis import N_DEGREES, Scored
 #: The variance that merging hides falls as the square of the nodes. Against a few
 #: levels there is time for more.
 N_NODES, MOST_NODES, FEW_LEVELS = 24, 48, 6
+#: What merging hides counts as normal, as it nearly is when summed over this many
+#: strata. More strata than this share the same number of pairs of nodes.
+_MANY_STRATA = 256
 
 
 class Nodes(NamedTuple):
@@ -32,9 +35,11 @@ def empty_nodes(margin: Margin) -> Nodes:
 
 
 @inlined
-def count_nodes(other_levels: float) -> int:
-    """The most nodes in a stratum, given the mean levels of the other variable."""
-    return MOST_NODES if other_levels <= FEW_LEVELS else N_NODES
+def count_nodes(other_levels: int, n_strata: int) -> int:
+    """The most nodes in a stratum, given the other variable's levels in them all."""
+    if other_levels <= FEW_LEVELS * n_strata:
+        return MOST_NODES
+    return max(FEW_LEVELS, int(N_NODES * min(1.0, _MANY_STRATA / n_strata) ** 0.5))
 
 
 @inner
