@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import integrate, sparse, stats
 
 from sklearn_rankcover import rankcover_score
 from sklearn_rankcover._parts.smooth import test as smooth
-from sklearn_rankcover._parts.smooth.nested import union_log_p
+from sklearn_rankcover._parts.smooth.nested import union_chance, union_log_p
 from sklearn_rankcover._parts.tails.chi_square import chi_square_log_p, weighted_log_p
 from sklearn_rankcover._parts.tails.drawn import canonical_side, draw_sums
 
@@ -76,6 +76,21 @@ def test_the_union_of_nested_sums_spends_its_whole_level(rng, added):
     pvalues = np.exp(union_log_p(log_p, freedoms, smooth.WEIGHTS)[0])
     for alpha in 0.05, 0.005:
         assert_size(pvalues, alpha, 1, least=1)
+
+
+@pytest.mark.parametrize("level", [0.02, 1e-8])
+def test_the_chance_of_the_union_is_its_integral(level):
+    """With 2, 4 and 8 freedoms, the first two steps are exponential."""
+    first, second, third = stats.chi2.isf(level, [2, 4, 8])
+
+    def passes_last(total):
+        density = min(total, first) * np.exp(-total / 2) / 4
+        return density * stats.chi2.sf(third - total, 4)
+
+    expected = level + first * np.exp(-second / 2) / 2
+    expected += integrate.quad(passes_last, 0, second, points=[first], epsabs=0)[0]
+    found = union_chance(np.array([2, 4, 8]), np.full(3, level))
+    assert found == pytest.approx(expected, rel=2e-3, abs=0)
 
 
 @pytest.mark.parametrize("sizes", [[50, 30, 6], [5, 40, 25], [260, 30, 4, 2]], ids=str)

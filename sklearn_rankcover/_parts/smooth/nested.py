@@ -14,6 +14,15 @@ _MOST_FREEDOM = 12
 _LOG_LEVELS = -np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 22, 40])
 
 
+def _chi_square_tail(freedom: int, values: Array) -> Array:
+    """The upper tail at many values, from its log, which is smooth in their roots."""
+    if values.size <= 2 * _N_STEPS:
+        return np.asarray(special.chdtrc(freedom, values))
+    roots = np.linspace(0, np.sqrt(values.max()), 2 * _N_STEPS)
+    log_tails = np.log(special.chdtrc(freedom, roots**2))
+    return np.asarray(np.exp(np.interp(np.sqrt(values), roots, log_tails)))
+
+
 def union_chance(freedoms: Array, levels: Array) -> float:
     """P(the p-value of some nested chi-square is at most its level).
 
@@ -24,7 +33,7 @@ def union_chance(freedoms: Array, levels: Array) -> float:
     for added, limit in zip(np.diff(freedoms, prepend=0), limits, strict=True):
         # Upper tails keep their precision far out, where the paths that matter are.
         edges = limit * np.linspace(0, 1, _N_STEPS + 1 if limit < limits[-1] else 2)
-        beyond = masses @ special.chdtrc(added, (edges - sums[:, None]).clip(0))
+        beyond = masses @ _chi_square_tail(added, (edges - sums[:, None]).clip(0))
         passed += beyond[-1]
         sums, masses = (edges[1:] + edges[:-1]) / 2, -np.diff(beyond)
     return passed
