@@ -12,7 +12,13 @@ import numpy as np
 from scipy import stats
 
 from sklearn_rankcover._parts.tails.splitting import tail_mass
-from tests.settings import random_margins, random_strata, random_survival, split
+from tests.settings import (
+    random_margins,
+    random_strata,
+    random_survival,
+    rare_in_strata,
+    split,
+)
 
 from .report import print_table, run_parts
 
@@ -101,6 +107,11 @@ def strata():
     _search(random_strata, 200, METHODS)
 
 
+def rare():
+    """The same where both variables are rare, in small strata."""
+    _search(rare_in_strata, 300, METHODS)
+
+
 def survival():
     """Size over alpha from 0.05 to 0.001, on random survival targets."""
     _search(random_survival, 200, ["hybrid"])
@@ -116,6 +127,12 @@ def deep_strata():
     _deep_search(random_strata, 20, METHODS)
 
 
+def deep_rare():
+    """The same where both variables are rare, in small strata."""
+    _deep_search(rare_in_strata, 20, METHODS)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    run_parts(__doc__, [margins, auc, strata, survival, deep_margins, deep_strata])
+    searches = [margins, auc, strata, rare, survival]
+    run_parts(__doc__, [*searches, deep_margins, deep_strata, deep_rare])

@@ -113,6 +113,26 @@ def random_strata(seed, most_rows=2_000):
     return Setting(x, y, rng.random() < 0.25, target_type, strata)
 
 
+def rare_in_strata(seed, most_rows=600):
+    """Small strata, with about one row of each outside the mode of x, and one of y."""
+    rng = np.random.default_rng([seed, 3])
+    size = _log_uniform(rng, 3, 60)
+    sizes = np.full(_log_uniform(rng, 2, max(3, most_rows // size)), size)
+    sizes = sizes if rng.random() < 0.6 else rng.integers(2, 2 * size, len(sizes))
+    strata = np.repeat(np.arange(len(sizes)), sizes)
+
+    def rare(most_levels):
+        n_rare = int(np.clip(len(sizes) * rng.uniform(0.3, 3), 2, len(strata) // 2))
+        n_levels = 1 if rng.random() < 0.3 else _log_uniform(rng, 1, most_levels)
+        values = np.zeros(len(strata))
+        values[:n_rare] = 1 + rng.integers(n_levels, size=n_rare)
+        return 1.0 * np.unique(rng.permutation(values), return_inverse=True)[1]
+
+    x, y = rng.permutation([rare(40), rare(4)])
+    target_type = "classes" if rng.random() < 0.6 else "continuous"
+    return Setting(x, y, rng.random() < 0.6, target_type, strata)
+
+
 def random_survival(seed, most_rows=2_000):
     rng = np.random.default_rng([seed, 2])
     n = _log_uniform(rng, 12, most_rows)

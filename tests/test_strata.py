@@ -53,6 +53,16 @@ def test_selects_a_quadratic_signal_within_batches(rng, sizes):
     assert selector.get_support(indices=True).tolist() == [7]
 
 
+@pytest.mark.parametrize("n_hits", [4, 6, 9, 15, 23])
+def test_a_rare_category_and_one_case_in_each_stratum(n_hits):
+    """The strata in which they meet are binomial in number."""
+    stratum, place = np.divmod(np.arange(23 * 12), 12)
+    x = np.where(place == (stratum >= n_hits), stratum + 1, 0)
+    score = scores(x[:, None], place == 0, strata=stratum, categorical_features=[0])
+    exact = -np.log10(stats.binom.sf(n_hits - 1, 23, 1 / 12))
+    assert exact / 2 - 1 < score[0] < exact
+
+
 def test_forms_of_strata(rng):
     X, y, batch = batches(rng, [30] * 4, 9)
     X[:, :4] = X[:, :4].clip(1) - 1

@@ -195,6 +195,11 @@ def tilted_square(
     weights, tops = np.empty(n_nodes), np.empty(n_nodes)
     n_groups, at, ends[0], variance, skew, lattice = 0, 0, 0, 0.0, 0.0, 0.0
     at_best = highest = 0.0
+    # Draws are with replacement. A scale and a weight give T the variance that it has
+    # under permutation, and either its third cumulant or its range. One effect, summed
+    # over strata, needs the first. Several freedoms need the range, as their direction
+    # follows the strata that have reached its end. Both are exact for a pair.
+    by_skewness = len(n_rows) > 1 and freedom <= ONE_FREEDOM
     for s in range(len(n_rows)):
         n = n_rows[s]
         rows = x_sizes[x_starts[s] : x_starts[s + 1]]
@@ -207,10 +212,7 @@ def tilted_square(
             _centre(h, rows, width, columns, signed(1))
         if x.categorical:
             _centre(h, columns, signed(1), rows, width)
-        # Draws are with replacement. This scale and weight give T the variance that it
-        # has under permutation, and its range. Small strata need its third cumulant
-        # instead. Both are exact for a pair.
-        scale = n / max(n - (1 if len(n_rows) == 1 else 2), 1.0)
+        scale = n / max(n - (2 if by_skewness else 1), 1.0)
         weight = n / (n - 1) / scale**2
         # Rows keep the side that is nearer to constant: its draws would vary the most.
         lead = _largest(rows) - _largest(columns)
