@@ -27,6 +27,7 @@ METHODS = ("hybrid", "adaptive", "dcor", "rankcover")
 ALPHAS = np.geomspace(0.05, 1e-3, 12)
 #: For the settings whose categories cost milliseconds a column.
 SLOW_DRAWS = 1_000
+N_REPEATS = 8
 
 
 @cached
@@ -64,13 +65,25 @@ def _search(make, n_settings, methods):
     print_table([*header, "Worst beyond sampling error"], map(row, methods))
 
 
-@cached
-def _deep_ratio(make, seed, method):
-    setting = make(seed, most_rows=400)
-    scores, weights = split(setting, method, 2e-9, np.random.default_rng(seed))
+def _largest_ratio(scores, weights):
     stated = np.unique(scores[(scores >= 3) & (scores <= 8)])
     stated = np.append(stated, np.arange(3, 9))
     return (tail_mass(scores, weights, stated) * 10.0**stated).max()
+
+
+@cached
+def _deep_ratio(make, seed, method):
+    setting = make(seed, most_rows=400)
+    return _largest_ratio(*split(setting, method, 2e-9, np.random.default_rng(seed)))
+
+
+@cached
+def _repeated_ratio(make, seed, method):
+    """From fresh runs. One is noisy where each swap breaks the ties anew."""
+    setting, rng = make(seed, most_rows=400), np.random.default_rng([seed, 1])
+    runs = [split(setting, method, 2e-9, rng) for _ in range(N_REPEATS)]
+    scores, weights = map(np.concatenate, zip(*runs, strict=True))
+    return _largest_ratio(scores, weights / N_REPEATS)
 
 
 def _deep_search(make, n_settings, methods):
@@ -83,9 +96,15 @@ def _deep_search(make, n_settings, methods):
         ][:n_settings]
         ratios = np.array([_deep_ratio(make, seed, method) for seed in seeds])
         worst = f"{ratios.max():.2f} (seed {seeds[ratios.argmax()]})"
-        return method, len(seeds), f"{np.median(ratios):.2f}", worst
+        suspects = np.array(seeds)[ratios > 3].tolist()
+        again = [_repeated_ratio(make, seed, method) for seed in suspects]
+        repeated = ", ".join(f"{ratio:.2f}" for ratio in again)
+        return method, len(seeds), f"{np.median(ratios):.2f}", worst, repeated
 
-    print_table(["Method", "Settings", "Median", "Worst"], map(row, methods))
+    header = ["Method", "Settings", "Median", "Worst"]
+    print_table(
+        [*header, f"Those above 3, in {N_REPEATS} more runs"], map(row, methods)
+    )
 
 
 def margins():
