@@ -5,12 +5,14 @@ Results are kept in ``build/validity``, so a stopped run resumes. Delete that fo
 after changing the package.
 """
 
+import itertools
 import warnings
 
 import joblib
 import numpy as np
 from scipy import stats
 
+from sklearn_rankcover import rankcover_score
 from sklearn_rankcover._parts.tails.splitting import tail_mass
 from tests.settings import (
     random_margins,
@@ -151,7 +153,34 @@ def deep_rare():
     _deep_search(rare_in_strata, 20, METHODS)
 
 
+def _enumerated_ratios(seed):
+    rng = np.random.default_rng(seed)
+    most_rows = int(np.exp(rng.uniform(np.log(4), np.log(80))))
+    n = rng.integers(2, most_rows + 1, rng.integers(2, 10))
+    carriers, cases = np.minimum(rng.geometric(0.6, (2, len(n))), n - 1)
+    least, most = np.maximum(carriers + cases - n, 0), np.minimum(carriers, cases)
+    tables = np.array(list(itertools.product(*map(range, least, most + 1))))
+    chances = stats.hypergeom.pmf(tables, n, carriers, cases).prod(axis=1)
+    strata = np.repeat(range(len(n)), n)
+    place = np.arange(len(strata)) - np.searchsorted(strata, strata)
+    start = (cases - tables)[:, strata]
+    X = (start <= place) & (place < start + carriers[strata])
+    _, pvalues = rankcover_score(X.T, place < cases[strata], strata=strata)
+    order = pvalues.argsort()
+    pvalues, ratios = pvalues[order], chances[order].cumsum() / pvalues[order]
+    return [
+        ratios[(low <= pvalues) & (pvalues <= high)].max(initial=0)
+        for low, high in [(1e-3, 0.05), (1e-8, 1e-3)]
+    ]
+
+
+def enumerated():
+    """The largest size over alpha in 2,500 sets of 2 x 2 tables, with no sampling."""
+    worst = np.max([_enumerated_ratios(seed) for seed in range(2_500)], axis=0)
+    print_table(["0.05 to 0.001", "0.001 to 1e-8"], [[f"{own:.2f}" for own in worst]])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    searches = [margins, auc, strata, rare, survival]
+    searches = [margins, auc, strata, rare, survival, enumerated]
     run_parts(__doc__, [*searches, deep_margins, deep_strata, deep_rare])

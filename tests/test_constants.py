@@ -77,6 +77,16 @@ def test_a_skewed_sum_over_strata_pays_for_one_tail_only():
     assert found == pytest.approx(stats.binom.sf(hits - 1, 40, 0.02), rel=0.4)
 
 
+@pytest.mark.parametrize(("size", "n_strata"), [(4, 25), (5, 10), (6, 3), (10, 6)])
+def test_the_majority_takes_what_is_left_in_strata_of_one_carrier(size, n_strata):
+    stratum, place = np.divmod(np.arange(size * n_strata), size)
+    hits = np.arange(2 * n_strata // 3, n_strata + 1)
+    X = place[:, None] == (stratum[:, None] >= hits)
+    found = smooth_p(X, place == 0, classes=True, strata=stratum)
+    exact = stats.binom.sf(hits - 1, n_strata, 1 / size)
+    assert np.all((exact < 1.25 * found) & (found < 10 * exact))
+
+
 def test_steep_end_nodes_keep_an_extreme_group_honest():
     x, y = np.arange(20_000) >= 19_990, np.arange(20_000) / 7
     assert smooth_p(x[:, None], y)[0] > 2 / math.comb(20_000, 10)

@@ -168,6 +168,36 @@ def _largest(sizes: Array) -> float:
     return most
 
 
+@inlined
+def _fill_baseline(
+    h: Array,
+    kept: Array,
+    step: int,
+    drawn: Array,
+    drawn_step: int,
+    n: float,
+    in_strata: bool,
+    baseline: Array,
+) -> float:
+    """Find what to take from h, and return the variance of T over that of the draws.
+
+    Rows that draw freely make the extremes too rare, by a factor that multiplies over
+    strata. Where one row lies outside a stratum's majority, the rest take what it
+    leaves, so that their h is the exact baseline. With m rows outside, the third
+    cumulant lacks the same share, 1/n, and 1/m of that baseline at least restores it.
+    """
+    plain = shifted = 0.0
+    for b in range(len(drawn)):
+        baseline[b] = 0
+        for a in range(len(kept)):
+            value = h[a * step + b * drawn_step]
+            plain += kept[a] * drawn[b] * value * value
+            if in_strata and 2 * kept[a] > n:
+                baseline[b] = value / (n - kept[a])
+                shifted += n * drawn[b] * baseline[b] ** 2
+    return n / (n - 1) * (plain / (plain + shifted) if shifted else 1.0)
+
+
 @inner
 def tilted_square(
     n_rows: Array,
@@ -189,17 +219,12 @@ def tilted_square(
     for s in range(len(n_rows)):
         n_cells += (x_starts[s + 1] - x_starts[s]) * (y_starts[s + 1] - y_starts[s])
     n_nodes = x_starts[-1] + y_starts[-1]
-    h, row = np.empty(n_cells), np.empty(y_starts[-1] + N_DEGREES)
+    h, row = np.empty(n_cells), np.empty(n_nodes + N_DEGREES)
     values, chances = np.empty(2 * n_cells), np.empty(2 * n_cells)
     ends = np.empty(n_nodes + 1, np.int64)
     weights, tops = np.empty(n_nodes), np.empty(n_nodes)
     n_groups, at, ends[0], variance, skew, lattice = 0, 0, 0, 0.0, 0.0, 0.0
     at_best = highest = 0.0
-    # Draws are with replacement. A scale and a weight give T the variance that it has
-    # under permutation, and either its third cumulant or its range. One effect, summed
-    # over strata, needs the first. Several freedoms need the range, as their direction
-    # follows the strata that have reached its end. Both are exact for a pair.
-    by_skewness = len(n_rows) > 1 and freedom <= ONE_FREEDOM
     for s in range(len(n_rows)):
         n = n_rows[s]
         rows = x_sizes[x_starts[s] : x_starts[s + 1]]
@@ -212,8 +237,6 @@ def tilted_square(
             _centre(h, rows, width, columns, signed(1))
         if x.categorical:
             _centre(h, columns, signed(1), rows, width)
-        scale = n / max(n - (2 if by_skewness else 1), 1.0)
-        weight = n / (n - 1) / scale**2
         # Rows keep the side that is nearer to constant: its draws would vary the most.
         lead = _largest(rows) - _largest(columns)
         if x.categorical or y.categorical:
@@ -223,10 +246,18 @@ def tilted_square(
             share = 0.5 if lead == 0 else 1.0 * (keeps_x == (lead > 0))
             kept, drawn = (rows, columns) if keeps_x else (columns, rows)
             step, drawn_step = (width, 1) if keeps_x else (1, width)
-            for a in range(len(kept) if share else 0):
+            if not share:
+                continue
+            # Draws are with replacement. This scale and weight give T the variance that
+            # it has under permutation, and its range.
+            in_strata = len(n_rows) > 1
+            scale = _fill_baseline(h, kept, step, drawn, drawn_step, n, in_strata, row)
+            weight = share / scale
+            for a in range(len(kept)):
                 top, second, third = 0.0, 0.0, 0.0
                 for b in range(len(drawn)):
-                    value, chance = scale * h[a * step + b * drawn_step], drawn[b] / n
+                    value = scale * (h[a * step + b * drawn_step] - row[b])
+                    chance = drawn[b] / n
                     values[at + b], chances[at + b] = value, chance
                     top = max(top, value)
                     second += chance * value * value
@@ -236,8 +267,8 @@ def tilted_square(
                     values[at] -= top
                     near_top += chances[at] * (values[at] >= -1e-9 * top - 1e-12)
                     at += 1
-                at_best -= share * weight * kept[a] * math.log(near_top)
-                weights[n_groups], tops[n_groups] = share * weight * kept[a], top
+                at_best -= weight * kept[a] * math.log(near_top)
+                weights[n_groups], tops[n_groups] = weight * kept[a], top
                 highest = max(highest, top)
                 own_variance += weights[n_groups] * second
                 skew += weights[n_groups] * third
