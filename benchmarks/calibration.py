@@ -5,6 +5,7 @@ after changing the package.
 """
 
 import itertools
+import warnings
 
 import joblib
 import numpy as np
@@ -199,4 +200,5 @@ def disks():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     run_parts(__doc__, [untied, deep, mixed, rare, disks])

@@ -7,6 +7,7 @@ resumes. Delete that folder after changing the package.
 
 import itertools
 import os
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -195,4 +196,5 @@ def strength():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", UserWarning)
     run_parts(__doc__, [shapes, distributions, classes, spread, strength])
