@@ -1,18 +1,25 @@
 """Sphinx configuration."""
 
+import sys
+from pathlib import Path
+
 from sklearn_rankcover import __version__
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "sklearn-rankcover"
 release = __version__
 extensions = [
     "myst_parser",
     "numpydoc",
+    "run_pages",
     "sphinx.ext.autodoc",
     "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
 html_theme = "furo"
 html_show_copyright = False
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
