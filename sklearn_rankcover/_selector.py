@@ -88,7 +88,12 @@ class RankCoverSelector(BaseSelector):
     (2000, 5)
     """
 
-    __metadata_request__fit: ClassVar = {"strata": True, "subjects": True}
+    __metadata_request__fit: ClassVar = {
+        "strata": True,
+        "subjects": True,
+        "covariates": True,
+        "time": True,
+    }
 
     def __init__(
         self,
@@ -121,7 +126,15 @@ class RankCoverSelector(BaseSelector):
         self.verbose = verbose
         self.always_keep = always_keep
 
-    def fit(self, X: Any, y: Any, strata: Any = None, subjects: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        strata: Any = None,
+        subjects: Any = None,
+        covariates: Any = None,
+        time: Any = None,
+    ) -> Self:
         """Test each feature against the target.
 
         Parameters
@@ -132,16 +145,25 @@ class RankCoverSelector(BaseSelector):
         y : array-like of shape (n_samples,) or (n_samples, n_outputs)
             The target.
         strata : array-like of shape (n_samples,), default=None
-            A label for each row, such as its batch, to test within. With metadata
-            routing enabled it is requested by default.
+            A label for each row, such as its batch, to test within.
         subjects : array-like of shape (n_samples,), default=None
-            A label for each row, such as the donor of a cell. Each subject counts as
-            one row. It is requested by default too.
+            A label for each row, such as the donor of a cell, where rows of one
+            subject are not independent.
+        covariates : array-like or data frame of shape (n_samples,) or \
+(n_samples, n_covariates), default=None
+            Variables to adjust for, such as age and sex.
+        time : array-like of shape (n_samples,), default=None
+            A number or a date for each row of a time series.
 
         Returns
         -------
         self : object
             The fitted selector.
+
+        Notes
+        -----
+        :func:`rankcover_score` describes ``strata``, ``subjects``, ``covariates`` and
+        ``time``. With metadata routing enabled, all four are requested by default.
         """
         self._check_selection_parameters()
         X = self._read_columns(X)
@@ -159,6 +181,8 @@ class RankCoverSelector(BaseSelector):
             n_jobs=self.n_jobs,
             verbose=self.verbose,
             subjects=subjects,
+            covariates=covariates,
+            time=time,
             describes=True,
         )
         self.scores_, self.pvalues_ = scored.scores, scored.pvalues

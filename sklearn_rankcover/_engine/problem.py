@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._design.design import Design
 from .._inputs.table import Block
-from .._inputs.target import Output, read_groups, read_target
+from .._inputs.target import Output, read_target
 from .._parts.choice import find
 from .._parts.finding import FINDING
 from .._parts.variables import Features, Options
@@ -56,15 +57,17 @@ class Problem:
         y: Any,
         n_rows: int,
         target_type: str,
-        strata: Any,
+        design: Design | None,
         options: Options,
-        subjects: Any = None,
     ) -> None:
         outputs = read_target(y, n_rows, target_type)
-        codes = None if strata is None else read_groups(strata, "strata", n_rows)
+        self.design = design or Design()
+        if self.design.covariates or self.design.time is not None:
+            raise NotImplementedError("covariates and time are not supported yet.")
+        codes, subjects = self.design.strata, self.design.subjects
         self.subjects = None
         if subjects is not None:
-            self.subjects = Subjects(read_groups(subjects, "subjects", n_rows))
+            self.subjects = Subjects(subjects)
             outputs = [self.subjects.output(output) for output in outputs]
             codes = None if codes is None else self.subjects.strata(codes)
         self.target_types: list[str] = [output.kind for output in outputs]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._design.design import read_design
 from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
 from .._engine.problem import Problem
@@ -87,6 +88,8 @@ def rankcover_test(
     radius: float | None = None,
     strata: Any = None,
     subjects: Any = None,
+    covariates: Any = None,
+    time: Any = None,
     random_state: Seed = 0,
 ) -> RankCoverResult:
     """Test two variables for any kind of dependence.
@@ -112,7 +115,13 @@ def rankcover_test(
         over the strata, weighted by their rows.
     subjects : array-like of shape (n_samples,), default=None
         As in :func:`rankcover_score`. The statistic and the strength are then of one
-        row for each subject.
+        row for each subject, unless ``y`` varies within subjects.
+    covariates : array-like or data frame of shape (n_samples,) or \
+(n_samples, n_covariates), default=None
+        As in :func:`rankcover_score`. The p-value is adjusted for them. The statistic
+        and the strength have no adjusted form, and are NaN.
+    time : array-like of shape (n_samples,), default=None
+        As in :func:`rankcover_score`.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
 
@@ -142,7 +151,10 @@ def rankcover_test(
     """
     x = as_one_column(x)
     options = read_options(method, metric, radius, random_state, x.shape[0])
-    problem = Problem(y, x.shape[0], target_type, strata, options, subjects)
+    design = read_design(
+        x.shape[0], strata=strata, subjects=subjects, covariates=covariates, time=time
+    )
+    problem = Problem(y, x.shape[0], target_type, design, options)
     (block,) = Table(x, categorical_features).blocks(1)
     statistic, strength = describe(paired_ranks(block, problem), problem)
     _, records = problem.test(block)

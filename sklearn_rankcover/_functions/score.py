@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._design.design import read_design
 from .._engine.blocks import run_blocks
 from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
@@ -52,6 +53,8 @@ def score_features(
     n_jobs: int | None,
     verbose: int,
     subjects: Any = None,
+    covariates: Any = None,
+    time: Any = None,
     describes: bool = False,
 ) -> Scored:
     """Do the work of ``rankcover_score``."""
@@ -60,7 +63,10 @@ def score_features(
     check_execution(n_jobs, verbose)
     options = read_options(method, metric, radius, random_state, X.shape[0])
     options = options._replace(describes=describes)
-    problem = Problem(y, X.shape[0], target_type, strata, options, subjects)
+    design = read_design(
+        X.shape[0], strata=strata, subjects=subjects, covariates=covariates, time=time
+    )
+    problem = Problem(y, X.shape[0], target_type, design, options)
     if is_dask(X):
         from .._engine.dask import run_chunks
 
@@ -87,6 +93,8 @@ def rankcover_score(
     radius: float | None = None,
     strata: Any = None,
     subjects: Any = None,
+    covariates: Any = None,
+    time: Any = None,
     random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -133,8 +141,17 @@ def rankcover_score(
         only within a stratum, and the evidence is pooled.
     subjects : array-like of shape (n_samples,) or (n_samples, n_factors), default=None
         A label for each row, such as the donor of a cell, where rows of one subject
-        are not independent. Each subject counts as one row, and must have one value of
-        ``y`` and one stratum.
+        are not independent. The subjects are then the independent units. They may have
+        any numbers of rows, and ``y`` may vary within them.
+    covariates : array-like or data frame of shape (n_samples,) or \
+(n_samples, n_covariates), default=None
+        Variables to adjust for, such as age and sex, without missing values. A feature
+        is then tested for what it says about ``y`` beyond them. Numbers and dates are
+        adjusted for by splines, and text and categorical dtypes level by level.
+    time : array-like of shape (n_samples,), default=None
+        A number or a date for each row of a time series, in any row order. The target
+        and the features are then tested after removing what their own past predicts.
+        With ``strata`` or ``subjects``, each of those is a series of its own.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
     n_jobs : int, default=None
@@ -174,6 +191,8 @@ def rankcover_score(
         radius=radius,
         strata=strata,
         subjects=subjects,
+        covariates=covariates,
+        time=time,
         random_state=random_state,
         n_jobs=n_jobs,
         verbose=verbose,

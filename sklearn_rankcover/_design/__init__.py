@@ -1,0 +1,1 @@
+"""The design of a study: strata, subjects, covariates and time."""

@@ -1,0 +1,67 @@
+"""What the caller says about how the rows of a table belong together."""
+
+from typing import Any, NamedTuple
+
+from .._inputs.covariates import Covariate, read_complete, read_covariates
+from .._inputs.target import read_groups, split_columns
+from .._typing import Array
+
+
+class Design(NamedTuple):
+    """The design of a study. Each array has shape (n_rows,), or is None."""
+
+    #: The stratum of each row, numbered from 0.
+    strata: Array | None = None
+    #: The subject of each row, numbered from 0.
+    subjects: Array | None = None
+    #: The variables to adjust for. None of them is constant.
+    covariates: tuple[Covariate, ...] = ()
+    #: Floats in the order of each row's time.
+    time: Array | None = None
+
+    def take(self, rows: Array) -> "Design":
+        """The design of some of the rows. Labels keep their numbers."""
+
+        def taken(values: Array | None) -> Array | None:
+            return None if values is None else values[rows]
+
+        covariates = tuple(
+            covariate._replace(values=covariate.values[rows])
+            for covariate in self.covariates
+        )
+        return Design(
+            taken(self.strata), taken(self.subjects), covariates, taken(self.time)
+        )
+
+
+def _read_time(time: Any, n_rows: int) -> Array:
+    columns = split_columns(time, "time", n_rows)
+    if len(columns) > 1:
+        raise ValueError(
+            f"time must be one column of numbers or dates, but it has {len(columns)}."
+        )
+    label, data = columns[0]
+    column = read_complete(data, label)
+    if column.categorical:
+        raise ValueError(
+            f"{label} holds text or unordered categories. Convert it to numbers or "
+            "dates, for example with pandas.to_datetime."
+        )
+    return column.values
+
+
+def read_design(
+    n_rows: int,
+    *,
+    strata: Any = None,
+    subjects: Any = None,
+    covariates: Any = None,
+    time: Any = None,
+) -> Design:
+    """Read and check the four arguments that describe a study."""
+    return Design(
+        None if strata is None else read_groups(strata, "strata", n_rows),
+        None if subjects is None else read_groups(subjects, "subjects", n_rows),
+        () if covariates is None else read_covariates(covariates, n_rows),
+        None if time is None else _read_time(time, n_rows),
+    )
