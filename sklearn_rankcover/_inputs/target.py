@@ -1,4 +1,4 @@
-"""The target and the strata."""
+"""Read the target, and the labels of strata and subjects."""
 
 from typing import Any, Literal, NamedTuple
 
@@ -15,7 +15,7 @@ from .text import are_too_many_classes, could_be_class_numbers
 
 
 class Output(NamedTuple):
-    """One output of the target, without gaps."""
+    """One output of the target, without missing values."""
 
     #: Floats that keep the order, the classes' codes, or the times.
     values: Array
@@ -39,7 +39,7 @@ def _is_structured(data: Any) -> bool:
 
 
 def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
-    """The label and the data of each column of a 1-D or 2-D input, or of each field."""
+    """Split a 1-D, 2-D or structured input into columns, each with its label."""
     data = unwrap(data)
     if not (frames.is_frame(data) or is_series(data)):
         data = as_array(data, name)
@@ -60,9 +60,9 @@ def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
             )
         ]
     if len(shape) == 1:
-        own = getattr(data, "name", None) if is_series(data) else None
-        is_named = isinstance(own, str) and own not in ("", name)
-        return [(f"Column {own!r} of {name}" if is_named else name, data)]
+        title = getattr(data, "name", None) if is_series(data) else None
+        is_named = isinstance(title, str) and title not in ("", name)
+        return [(f"Column {title!r} of {name}" if is_named else name, data)]
     return [
         (f"Column {label!r} of {name}", column_at(data, position))
         for position, label in enumerate(column_names(data))
@@ -70,17 +70,18 @@ def split_columns(data: Any, name: str, n_rows: int) -> list[tuple[str, Any]]:
 
 
 def _read_whole(data: Any, reading: Reading) -> Column:
+    """Read a column in which no value may be missing."""
     column = frames.read_column(data, reading)
-    if len(gaps := np.flatnonzero(np.isnan(column.values))):
+    if len(missing := np.flatnonzero(np.isnan(column.values))):
         raise ValueError(
-            f"{reading.label} has {len(gaps)} missing value(s) (NaN), the first in row "
-            f"{gaps[0]}. Drop those rows: only X may have gaps."
+            f"{reading.label} has {len(missing)} missing value(s) (NaN), the first in "
+            f"row {missing[0]}. Drop those rows: only X may have missing values."
         )
     return column
 
 
 def _is_enum(data: Any) -> bool:
-    """A polars enum has an order, but it is also the usual dtype for labels."""
+    """Recognize a polars enum, which has an order but is the usual dtype of labels."""
     return is_instance(getattr(data, "dtype", None), "polars", "Enum")
 
 
@@ -93,44 +94,87 @@ def _looks_like_classes(column: Column) -> bool:
     return could_be_class_numbers(np.unique(values), len(values))
 
 
-def _direction(data: Any, codes: Array) -> int:
-    """Two classes are in the order of their labels, as in scikit-learn."""
+def _direction(data: Any, column: Column, codes: Array) -> int:
+    """Return 1 if class 1 is above class 0, -1 if it is below, and 0 if neither.
+
+    Numbers, dates and ordered categories have their own order. Other labels are sorted
+    as in scikit-learn. Three or more classes have no direction.
+    """
     if codes.max() != 1:
         return 0
-    labels = np.asarray(data)
+    labels = np.asarray(data) if column.kind == "category" else column.values
     try:
         return 1 if labels[0] < labels[codes.argmax()] else -1
     except TypeError:
         return 0
 
 
-def _read_output(data: Any, label: str, target_type: str) -> Output:
-    declared, from_dtype = target_type == "classes", target_type != "continuous"
-    doubts: list[str] = []
-    reading = Reading(label, declared, from_dtype, is_target=True, warn=doubts.append)
+def _read_target_column(data: Any, label: str, target_type: str) -> Column:
+    """Read one column of y, and warn once if its text looks misread."""
+    messages: list[str] = []
+    reading = Reading(
+        label,
+        categorical=target_type == "classes",
+        from_dtype=target_type != "continuous",
+        is_target=True,
+        warn=messages.append,
+    )
     column = _read_whole(data, reading)
     if column.kind == "category" and target_type == "auto":
-        n_classes, n_rows = len(np.unique(column.values)), len(column.values)
+        n_classes = len(np.unique(column.values))
+        n_rows = len(column.values)
         if are_too_many_classes(n_classes, n_rows):
-            doubts.append(
+            messages.append(
                 f"{label} is read as {n_classes} classes in {n_rows} rows, so little "
                 "can be found. If its values have an order, convert them to numbers or "
                 "dates, or else pass target_type='classes'."
             )
-    if doubts:
-        warn(doubts[0])  # the first is the most exact
-    labels = declared or _is_enum(data)
-    if target_type != "continuous" and (labels or _looks_like_classes(column)):
+    if messages:
+        warn(messages[0])  # the first is the most specific
+    return column
+
+
+def _as_output(data: Any, column: Column, label: str, target_type: str) -> Output:
+    """Decide whether a column of y holds classes or is continuous."""
+    declared = target_type == "classes" or _is_enum(data)
+    if target_type != "continuous" and (declared or _looks_like_classes(column)):
         codes = by_first_appearance(column.values)
-        guessed = not labels and column.kind == "number" and codes.max() > 1
-        numbers = column.values if guessed else None
-        return Output(codes, "classes", None, numbers, _direction(data, codes))
+        guessed = not declared and column.kind == "number" and codes.max() > 1
+        return Output(
+            codes,
+            "classes",
+            numbers=column.values if guessed else None,
+            direction=_direction(data, column, codes),
+        )
     if column.kind == "category":
         raise ValueError(
             f"target_type='continuous' needs values with an order, but {label} holds "
             "text or unordered categories."
         )
     return Output(column.values, "continuous")
+
+
+def _read_outputs(y: Any, n_rows: int, target_type: str) -> list[Output]:
+    """Read a target that is not a survival target."""
+    parts = split_columns(y, "y", n_rows)
+    columns = [_read_target_column(data, label, target_type) for label, data in parts]
+    outputs = [
+        _as_output(data, column, label, target_type)
+        for (label, data), column in zip(parts, columns, strict=True)
+    ]
+    if not any(output.varies for output in outputs):
+        label = parts[0][0] if len(parts) == 1 else "Every column of y"
+        raise ValueError(
+            f"{label} is constant (one class), so nothing can be related to it."
+        )
+    if target_type == "auto" and survival.looks_like_survival(columns):
+        warn(
+            "The two columns of y look like an event indicator and a time, but are "
+            "tested as two separate outputs, which ignores censoring. For a survival "
+            'target, pass target_type="survival". If they are separate outputs, pass '
+            'target_type="continuous".'
+        )
+    return outputs
 
 
 def _read_survival(y: Any, n_rows: int) -> Output:
@@ -158,7 +202,7 @@ def _read_survival(y: Any, n_rows: int) -> Output:
 
 
 def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
-    """Each output of the target, of which one at least ``varies``."""
+    """Return each output of the target. At least one of them is not constant."""
     require_one_of("target_type", target_type, TARGET_TYPES)
     if y is None:
         raise ValueError("This test requires y to be passed, but the target y is None.")
@@ -171,20 +215,13 @@ def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
         )
     if _is_structured(y) or target_type == "survival":
         return [_read_survival(y, n_rows)]
-    parts = split_columns(y, "y", n_rows)
-    outputs = [_read_output(data, label, target_type) for label, data in parts]
-    if not any(output.varies for output in outputs):
-        label = parts[0][0] if len(parts) == 1 else "Every column of y"
-        raise ValueError(
-            f"{label} is constant (one class), so nothing can be related to it."
-        )
-    return outputs
+    return _read_outputs(y, n_rows, target_type)
 
 
 def read_groups(labels: Any, name: str, n_rows: int) -> Array:
     """Number the strata or the subjects from 0, in order of first appearance."""
     codes = np.zeros(n_rows)
     for label, data in split_columns(labels, name, n_rows):
-        own = by_first_appearance(_read_whole(data, Reading(label, True)).values)
-        codes = by_first_appearance(codes * n_rows + own)
+        column = _read_whole(data, Reading(label, categorical=True))
+        codes = by_first_appearance(codes * n_rows + by_first_appearance(column.values))
     return codes.astype(np.int64)

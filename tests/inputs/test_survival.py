@@ -45,9 +45,39 @@ def test_the_dtype_decides_where_the_times_are_0_and_1():
     assert_array_equal(output.events, EVENTS)
 
 
-def test_two_plain_columns_are_two_outputs():
-    kinds = [output.kind for output in read_target(np.c_[EVENTS, TIMES], 6, "auto")]
-    assert kinds == ["classes", "continuous"]
+STATUS = np.arange(60) % 2
+DAYS = np.arange(60) * 7.5
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.c_[STATUS, DAYS],
+        np.c_[DAYS, STATUS + 1],
+        np.c_[np.arange(60) % 12 + 1, STATUS],
+        pd.DataFrame({"dead": STATUS == 1, "followed": pd.to_timedelta(DAYS, "D")}),
+        pl.DataFrame({"days": DAYS, "dead": STATUS == 1}),
+    ],
+)
+def test_two_columns_like_an_event_and_a_time_warn(y):
+    with pytest.warns(UserWarning, match='target_type="survival"'):
+        outputs = read_target(y, 60, "auto")
+    assert len(outputs) == 2
+    assert len(read_target(y, 60, "continuous")) == 2  # and without a warning
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        np.c_[STATUS, DAYS - 100],
+        np.c_[STATUS, np.arange(60) % 10],
+        np.c_[DAYS, DAYS**2],
+        np.c_[STATUS, DAYS, DAYS**2],
+        pd.DataFrame({"a": STATUS, "b": list("abcdefghijkl") * 5}),
+    ],
+)
+def test_other_targets_with_several_outputs_do_not_warn(y):
+    assert len(read_target(y, 60, "auto")) == y.shape[1]
 
 
 @pytest.mark.parametrize(
@@ -55,9 +85,10 @@ def test_two_plain_columns_are_two_outputs():
     [
         (structured(e=EVENTS, start=TIMES, stop=TIMES), "auto", "structured.*3 field"),
         (structured(t=TIMES), "auto", "structured.*1 field.*survival"),
-        (structured(a=TIMES, b=TIMES), "auto", "not exactly one.*survival"),
-        (structured(a=EVENTS, b=EVENTS), "auto", "not exactly one"),
-        (structured(e=EVENTS + 1, t=TIMES), "auto", "True or 1 where it happened"),
+        (structured(a=TIMES, b=TIMES), "auto", "Neither column.*survival"),
+        (structured(a=EVENTS, b=EVENTS), "auto", "Both columns.*boolean dtype"),
+        (structured(e=EVENTS + 1, t=TIMES), "auto", "'e' of y.*1 and 2.*== 2"),
+        (np.c_[TIMES, np.arange(6) % 3], "survival", "1 of y.*0, 1 and 2.*== 2"),
         (structured(e=EVENTS, t=TIMES.astype(str)), "auto", "'t' of y holds text"),
         (structured(e=EVENTS & False, t=TIMES), "auto", "'e' of y has no events"),
         (structured(e=TIMES == 12, t=TIMES), "auto", "outlive"),
