@@ -10,7 +10,7 @@ from .._engine.blocks import run_blocks
 from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
 from .._engine.problem import Problem
-from .._inputs.copies import warn_if_rows_are_copied
+from .._inputs.duplicates import warn_if_rows_are_duplicated
 from .._inputs.matrix import as_matrix, check_size, is_dask
 from .._inputs.parameters import check_execution
 from .._inputs.table import Table
@@ -74,7 +74,7 @@ def score_features(
     else:
         table = Table(X, categorical_features)
         if subjects is None:
-            warn_if_rows_are_copied(table, problem.outputs)
+            warn_if_rows_are_duplicated(table, problem.outputs)
         records = run_blocks(table, problem, n_jobs, verbose)
     warn_if_order_matters(records)
     log_p, n_used = records["log_p"].copy(), records["n_used"].copy()

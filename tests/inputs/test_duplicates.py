@@ -8,13 +8,13 @@ from scipy import sparse
 from sklearn import datasets
 
 from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector, rankcover_score
-from sklearn_rankcover._inputs import copies, fingerprints
-from sklearn_rankcover._inputs.copies import count_copied_rows
+from sklearn_rankcover._inputs import duplicates, fingerprints
+from sklearn_rankcover._inputs.duplicates import count_duplicate_rows
 from sklearn_rankcover._inputs.table import Table
 from sklearn_rankcover._inputs.target import read_target
 
-from .helpers import FEATURES, TARGETS
-from .test_execution import Sliced
+from ..helpers import FEATURES, TARGETS
+from ..test_execution import Sliced
 
 #: 270 rows, of which 30 are entered twice.
 ROWS = np.r_[np.arange(270), np.arange(30) * 9]
@@ -32,7 +32,7 @@ CONTAINERS = [
 
 
 def count(X, y):
-    return count_copied_rows(Table(X, None), read_target(y, X.shape[0], "auto"))
+    return count_duplicate_rows(Table(X, None), read_target(y, X.shape[0], "auto"))
 
 
 def test_one_warning_counts_the_copies_and_says_what_to_do(rng):
@@ -147,7 +147,7 @@ def test_what_chance_explains_is_not_searched(monkeypatch, rng, container):
     assert pd.DataFrame(np.c_[X, y]).duplicated().sum() > 100
     rows = rng.integers(10_000, size=10_000)
     assert count(container(X[rows]), y[rows]) > 3_500
-    monkeypatch.setattr(copies, "_is_beyond_chance", None)
+    monkeypatch.setattr(duplicates, "_is_beyond_chance", None)
     assert count(container(X), y) == 0
 
 

@@ -135,7 +135,7 @@ def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
     return copied.sum() > by_chance and (counts[copied] - 1).sum() >= least
 
 
-def count_copied_rows(table: Table, outputs: list[Output]) -> int:
+def count_duplicate_rows(table: Table, outputs: list[Output]) -> int:
     """The filled rows that repeat another in X and y, or 0 if they do no harm."""
     (n_rows, n_columns), n_pairs = table.shape, _pairs_at_a_glance(table)
     if (least := max(_least_harmful(n_rows), _MARGIN * n_pairs)) > n_rows:
@@ -156,9 +156,9 @@ def count_copied_rows(table: Table, outputs: list[Output]) -> int:
     return len(target) - len(np.unique(groups.sum(axis=0) + target))
 
 
-def warn_if_rows_are_copied(table: Table, outputs: list[Output]) -> None:
+def warn_if_rows_are_duplicated(table: Table, outputs: list[Output]) -> None:
     """Warn once, if there are enough copies to make the p-values too small."""
-    if count := count_copied_rows(table, outputs):
+    if count := count_duplicate_rows(table, outputs):
         warn(
             f"{count} of the {table.shape[0]} rows are copies of other rows, in X and "
             "y alike, which is more than chance explains. Copies count as evidence, so "
