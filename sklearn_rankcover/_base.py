@@ -1,4 +1,4 @@
-"""What the selectors share: the names of the columns, how many to keep, the output."""
+"""The base class of both selectors: feature names, ``k`` and ``transform``."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,9 +11,14 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from ._inputs import frames, output
+from ._inputs import frames, lazy, output
 from ._inputs.matrix import as_array, as_matrix, is_dask, take_columns
-from ._inputs.names import check_names, column_mask, plain_labels
+from ._inputs.names import (
+    check_names,
+    column_mask,
+    plain_labels,
+    warn_if_positions_look_like_labels,
+)
 from ._inputs.parameters import is_int, is_real, require
 from ._typing import Array
 from ._warn import warn
@@ -22,7 +27,11 @@ _COLUMN_ATTRIBUTES = {"n_features_in_", "feature_names_in_"}
 
 
 class BaseSelector(SelectorMixin, BaseEstimator):
-    """A subclass has ``k`` and ``always_keep``, and supplies ``fit`` and the mask."""
+    """Base class of the selectors.
+
+    A subclass has the parameters ``k`` and ``always_keep``, and implements ``fit`` and
+    ``_get_support_mask``.
+    """
 
     k: Any
     always_keep: Any
@@ -44,14 +53,17 @@ class BaseSelector(SelectorMixin, BaseEstimator):
             except that ``pandas.NA`` becomes NaN. ``set_output`` always gives a frame,
             and keeps ``pandas.NA``. A Dask array stays lazy.
         """
-        mask, X = self.get_support(), as_matrix(X, count_rows=False)
+        mask = self.get_support()
+        X = as_matrix(X, count_rows=False)
         validate_data(self, X, skip_check_array=True, reset=False)
         self._check_order(X)
         self._warn_if_empty(mask)
         positions = np.flatnonzero(mask)
         if frames.is_frame(X):
             return output.select(X, positions, self._container_for(X))
-        return X[:, positions] if is_dask(X) else take_columns(X, positions)
+        if is_dask(X):
+            return lazy.take_columns(X, positions)
+        return take_columns(X, positions)
 
     def inverse_transform(self, X: Any) -> Any:
         """Put columns of zeros in the place of the features that were dropped.
@@ -59,7 +71,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_selected)
-            What ``transform`` gave, with any gaps, text and dates.
+            What ``transform`` gave, with any missing values, text and dates.
 
         Returns
         -------
@@ -68,7 +80,8 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         """
         if sparse.issparse(X):
             return super().inverse_transform(X)
-        mask, X = self.get_support(), as_matrix(X)
+        mask = self.get_support()
+        X = as_matrix(X)
         values = output.to_array(X) if frames.is_frame(X) else as_array(X, "X")
         if values.shape[1] != mask.sum():
             raise ValueError(
@@ -81,9 +94,10 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         return restored
 
     def _read_columns(self, X: Any) -> Any:
-        """Begin a fit: forget the last, note X's columns, and give X as a matrix."""
+        """Begin a fit: forget the last one, record X's columns, and return X."""
         X = as_matrix(X)
         check_names(X)
+        warn_if_positions_look_like_labels(self.always_keep, X, "always_keep")
         for name in self._fitted_attributes():
             delattr(self, name)
         validate_data(self, X, skip_check_array=True)
@@ -93,13 +107,13 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         return X
 
     def _labels(self) -> Sequence[Any]:
-        """Each column's name as it was given, or else as scikit-learn makes them."""
+        """Return each column's name as it was given, or else x0, x1 and so on."""
         if hasattr(self, "feature_names_in_"):
             return self.feature_names_in_.tolist()
         return self._other_labels or [f"x{i}" for i in range(self.n_features_in_)]
 
     def _check_order(self, X: Any) -> None:
-        """scikit-learn checks only names that are strings."""
+        """Refuse reordered columns. scikit-learn checks only names that are strings."""
         if self._other_labels and frames.is_frame(X):
             labels = plain_labels(frames.labels(X))
             if labels != self._other_labels and set(labels) == set(self._other_labels):
@@ -119,7 +133,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         return "array" if gives_array else "frame"
 
     def _check_k(self, *others: str | None) -> None:
-        """Refuse a ``k`` that is no count, no share and none of ``others``."""
+        """Refuse a ``k`` that is not a count, a fraction or one of ``others``."""
         k = self.k
         is_other = isinstance(k, str | None) and k in others
         holds = is_other or (is_real(k) and k > 0 and (is_int(k) or k <= 1))
@@ -127,17 +141,18 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         require(holds, "k", k, ", ".join(accepted))
 
     def _count_to_keep(self) -> int | None:
-        """The number of features that ``k`` asks for, or None if it leaves it open."""
-        k, n_features = self.k, self.n_features_in_
+        """Return the number of features that ``k`` asks for, or None if it is open."""
+        k = self.k
+        n_features = self.n_features_in_
         if isinstance(k, str | None):
             return n_features if k == "all" else None
-        # The slack keeps 0.29 of 100 from being 28.
-        return (
-            min(int(k), n_features) if is_int(k) else max(1, int(k * n_features + 1e-9))
-        )
+        if is_int(k):
+            return min(int(k), n_features)
+        # Without the tolerance, rounding error would make 0.29 of 100 features 28.
+        return max(1, int(k * n_features + 1e-9))
 
     def _always_kept(self) -> Array:
-        """The mask of the features in ``always_keep``, which must fit within ``k``."""
+        """Return the mask of ``always_keep``, after checking that it fits in ``k``."""
         if self.always_keep is None:
             return np.zeros(self.n_features_in_, bool)
         mask = column_mask(self.always_keep, self._labels(), "always_keep", "None")
@@ -156,7 +171,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
             )
 
     def _why_empty(self) -> str:
-        """The rest of the sentence "No features were selected", and what to do."""
+        """Complete the sentence "No features were selected", and say what to do."""
         return (
             f"with k={self.k!r}. Give k as a number to keep the best few in any case."
         )
@@ -166,7 +181,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
             warn(f"No features were selected {self._why_empty()}")
 
     def _tabulate(self, columns: dict[str, Any]) -> Any:
-        """A frame for ``summary``, of each feature's name and these columns."""
+        """Build the frame of ``summary`` from the feature names and these columns."""
         try:
             from ._summary import Summary
         except ImportError as error:
@@ -179,7 +194,7 @@ class BaseSelector(SelectorMixin, BaseEstimator):
         return {name for name in vars(self) if name[-1] == "_" and name[0] != "_"}
 
     def __sklearn_is_fitted__(self) -> bool:
-        """A fit that failed has noted the columns, and nothing else."""
+        """Look beyond the columns' names, which even a failed fit records."""
         return bool(self._fitted_attributes() - _COLUMN_ATTRIBUTES)
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:

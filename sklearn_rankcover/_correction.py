@@ -9,13 +9,18 @@ CORRECTIONS = ("bh", "by", "holm", "bonferroni", None)
 
 
 def adjust(pvalues: Array, correction: str | None) -> Array:
-    """The least level at which each feature would be selected."""
+    """Return adjusted p-values: the smallest level at which each is rejected.
+
+    ``"bh"`` is Benjamini and Hochberg's (1995) step-up procedure, ``"by"`` is Benjamini
+    and Yekutieli's (2001), and ``"holm"`` is Holm's (1979) step-down procedure.
+    """
     if correction is None:
         return pvalues.copy()
     if correction == "bonferroni":
         return np.minimum(1, pvalues * len(pvalues))
     if correction == "holm":
-        order, qvalues = np.argsort(pvalues), np.empty_like(pvalues)
+        order = np.argsort(pvalues)
+        qvalues = np.empty_like(pvalues)
         n_left = np.arange(len(pvalues), 0, -1)
         qvalues[order] = np.maximum.accumulate(pvalues[order] * n_left)
         return np.minimum(1, qvalues)
@@ -25,13 +30,14 @@ def adjust(pvalues: Array, correction: str | None) -> Array:
 def largest_passing_pvalue(
     qvalues: Array, alpha: float, correction: str | None
 ) -> float:
-    """The line between the p-values that pass at ``alpha`` and those that don't."""
-    n_tests, n_passed = len(qvalues), max(1, int((qvalues <= alpha).sum()))
-    shares = {
+    """Return the threshold on unadjusted p-values that ``alpha`` amounts to."""
+    n_tests = len(qvalues)
+    n_passed = max(1, int((qvalues <= alpha).sum()))
+    fractions = {
         None: 1,
         "bonferroni": 1 / n_tests,
         "holm": 1 / (n_tests - n_passed + 1),
         "bh": n_passed / n_tests,
         "by": n_passed / n_tests / (1 / np.arange(1, n_tests + 1)).sum(),
     }
-    return alpha * shares[correction]
+    return alpha * fractions[correction]

@@ -12,7 +12,9 @@ def warn(message: str) -> None:
     Python shows a message once for each line, so a fixed depth would hide it from all
     but the first of several calls.
     """
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, stacklevel=level)

@@ -1,5 +1,6 @@
 """Run blocks of columns on threads, and show progress."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,32 +15,33 @@ from .progress import progress
 from .ranking import BLOCK_VALUES
 
 # Fewer columns than this would use only part of each cache line of a C-ordered X.
-_LEAST_WIDTH = 8
-_MOST_VALUES = 2**21
+_MIN_WIDTH = 8
+# A block of very long columns still takes at most 16 MiB as float64.
+_MAX_VALUES = 2**21
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 class BlockTest(Protocol):
-    """Anything that measures columns a block at a time. It must pickle."""
+    """Anything that tests columns a block at a time. It must be picklable."""
 
     @property
     def most_rows(self) -> int:
-        """The most rows that are ranked together."""
+        """The largest number of rows that are ranked together."""
 
     def test(self, block: Block) -> tuple[Array, Array]:
-        """The positions of a block's columns, and a structured record for each."""
+        """Return the positions of a block's columns, and a record for each."""
 
 
 def block_width(n_rows: int, n_ranked_together: int) -> int:
-    """The number of columns in a block."""
-    width = max(_LEAST_WIDTH, BLOCK_VALUES // n_ranked_together)
-    return max(1, min(width, _MOST_VALUES // n_rows))
+    """Return the number of columns in a block."""
+    width = max(_MIN_WIDTH, BLOCK_VALUES // n_ranked_together)
+    return max(1, min(width, _MAX_VALUES // n_rows))
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """The threads that ``n_jobs`` asks for, or else a ``joblib.parallel_config``."""
+    """Return the number of threads that ``n_jobs`` or joblib's config asks for."""
     # A backend of processes would answer 1 in a daemon process, and warn.
     with joblib.parallel_config(backend="threading"):
         return joblib.effective_n_jobs(n_jobs)
@@ -48,15 +50,18 @@ def count_threads(n_jobs: int | None) -> int:
 def map_threads(
     function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None
 ) -> Iterator[Result]:
-    """``map`` on threads, which takes items only a little ahead of their results.
+    """Map a function over items on threads, and yield the results in order.
 
-    joblib's own pool would fix the start method of ``multiprocessing``.
+    Items are taken only a little ahead of their results, which bounds the memory.
+    joblib's own pool is not used, as it would fix the start method of
+    ``multiprocessing``.
     """
     n_threads = count_threads(n_jobs)
     if n_threads == 1:
         yield from map(function, items)
         return
-    pool, pending = ThreadPoolExecutor(n_threads), deque[Future[Result]]()
+    pool = ThreadPoolExecutor(n_threads)
+    pending: deque[Future[Result]] = deque()
     try:
         for item in items:
             pending.append(pool.submit(function, item))
@@ -85,9 +90,10 @@ def collect(
 def run_blocks(
     table: Table, problem: BlockTest, n_jobs: int | None, verbose: int
 ) -> Array:
-    """The record of each column."""
+    """Test every column of a table, and return one record per column."""
     n_rows, n_columns = table.shape
     n_threads = count_threads(n_jobs)
-    width = min(block_width(n_rows, problem.most_rows), -(-n_columns // n_threads))
+    columns_per_thread = math.ceil(n_columns / n_threads)
+    width = min(block_width(n_rows, problem.most_rows), columns_per_thread)
     results = map_threads(problem.test, table.blocks(width), n_threads)
     return collect(results, n_columns, verbose)

@@ -7,7 +7,7 @@ from typing import Any
 
 @contextmanager
 def progress(shown: Any, **options: Any) -> Iterator[Callable[[int], Any]]:
-    """Give a function that advances a bar, which is made only if it is ``shown``.
+    """Yield a function that advances a bar, which is made only if it is ``shown``.
 
     Even a disabled bar starts a thread, and the import can warn in a notebook.
     """

@@ -12,14 +12,8 @@ import dask.array as da
 import numpy as np
 from scipy import sparse
 
+from .._inputs.lazy import boxed, map_to_boxes
 from .._typing import Array
-
-
-def boxed(value: Any, n_dimensions: int) -> Array:
-    """Any value as a chunk of one element."""
-    box = np.empty(1, object)
-    box[0] = value
-    return box.reshape((1,) * n_dimensions)
 
 
 def _path(folder: Path, row: int, strip: int) -> Path:
@@ -27,19 +21,23 @@ def _path(folder: Path, row: int, strip: int) -> Path:
 
 
 def _write(chunk: Any, folder: Path, width: int, block_id: tuple[int, int]) -> Array:
-    """Store a chunk in pieces of ``width`` columns, and give where each begins."""
+    """Store a chunk in pieces of ``width`` columns, and return their file offsets."""
     offsets = []
     with _path(folder, *block_id).open("wb") as file:
         for start in range(0, chunk.shape[1], width):
             offsets.append(file.tell())
             pickle.dump(chunk[:, start : start + width], file, pickle.HIGHEST_PROTOCOL)
-    return boxed(np.array(offsets), 2)
+    return boxed(np.array(offsets))
 
 
 def _read(
     folder: Path, places: list[tuple[int, Array]], block_id: tuple[int, int]
 ) -> Any:
-    """Join the pieces of one panel from every chunk of rows."""
+    """Join the pieces of one run of columns from every chunk of rows.
+
+    ``places`` has an entry for each run: the index of the original chunk of columns
+    that it lies in, and its offset in the file of each chunk of rows.
+    """
     strip, offsets = places[block_id[1]]
     pieces = []
     for row, offset in enumerate(offsets):
@@ -53,11 +51,10 @@ def _read(
 
 
 def spill(X: Any, folder: Path, width: int) -> Any:
-    """Compute X once into ``folder``, and give it back ``width`` columns a chunk."""
-    offsets = X.map_blocks(
-        _write, folder, width, chunks=(1, 1), meta=np.empty((0, 0), object)
-    ).compute()
-    places, widths = [], []
+    """Compute X once into ``folder``, and return it in chunks of ``width`` columns."""
+    offsets = map_to_boxes(X, _write, folder, width).compute()
+    places = []
+    widths = []
     for strip, n_columns in enumerate(X.chunks[1]):
         places += [(strip, panel) for panel in np.stack(offsets[:, strip], axis=1)]
         widths += [min(width, n_columns - i) for i in range(0, n_columns, width)]

@@ -1,4 +1,4 @@
-"""One column of any type, as floats that keep its order and its ties."""
+"""Convert a column of any type to floats that keep its order and its ties."""
 
 import reprlib
 import sys
@@ -11,14 +11,19 @@ import numpy as np
 
 from .._typing import Array
 from .._warn import warn
-from .text import doubt_about
+from .text import describe_misreading
 
+#: float64 holds every integer below this exactly.
 EXACT_INTEGERS = 2**53
 _PLAIN_NUMBERS = (int, float, np.integer, np.float32, np.bool_, type(None))
 
 
 class Column(NamedTuple):
-    """Values with NaN for a gap. Only a ``"number"`` means more than its order."""
+    """A column as floats, with NaN for missing values.
+
+    ``kind`` says what the floats mean: the numbers themselves, only their order (as for
+    dates and ordinal categories), or codes of unordered categories.
+    """
 
     values: Array
     kind: Literal["number", "order", "category"]
@@ -31,40 +36,45 @@ class Reading(NamedTuple):
     label: str
     #: Whether the caller said that it holds categories.
     categorical: bool = False
-    #: Whether an unordered categorical dtype says so, even if it holds numbers.
+    #: Whether an unordered categorical dtype makes it categorical, even for numbers.
     from_dtype: bool = True
-    #: Whether it holds labels of rows, among which text may be mixed with numbers.
+    #: Whether it is the target, whose labels may mix text with numbers.
     is_target: bool = False
-    #: What to tell of text that looks misread, if anything.
+    #: Called with a message if text looks misread. None skips that check.
     warn: Callable[[str], None] | None = warn
 
 
 class IncomparableError(ValueError, TypeError):
-    """Bad input is a ValueError here, and scikit-learn expects a TypeError for this."""
+    """Values that can't be compared. scikit-learn expects a TypeError for this."""
 
 
 def is_instance(value: Any, library: str, name: str) -> bool:
-    """``isinstance`` for an optional library, without importing it."""
+    """Check for a class of an optional library, without importing that library."""
     return isinstance(value, getattr(sys.modules.get(library), name, ()))
 
 
 def refuse_complex(label: str) -> ValueError:
-    """The error for complex numbers, in the words that scikit-learn uses."""
+    """Build the error for complex numbers, in the words that scikit-learn uses."""
     return ValueError(f"Complex data not supported: {label} holds complex numbers.")
 
 
 def to_floats(values: Array) -> Array:
-    """Numbers or times as C-ordered float64, with each row's order and ties intact."""
+    """Convert numbers or times to C-ordered float64, keeping order and ties.
+
+    ``values`` has the shape (n_variables, n_samples). A variable that float64 would
+    round, such as one of very large integers, is replaced by its ranks.
+    """
     if np.ma.isMaskedArray(values):
         floats = to_floats(np.ma.getdata(values))
         return np.ascontiguousarray(
             np.where(np.ma.getmaskarray(values), np.nan, floats)
         )
     if values.dtype.kind in "mM":
-        gaps = np.isnat(values)
-        return to_floats(np.ma.array(values.astype(np.int64) * ~gaps, mask=gaps))
+        missing = np.isnat(values)
+        return to_floats(np.ma.array(values.astype(np.int64) * ~missing, mask=missing))
     if values.dtype.itemsize > 8:  # extended precision
-        floats, rounded = np.empty(values.shape), np.ones(len(values), bool)
+        floats = np.empty(values.shape)
+        rounded = np.ones(len(values), bool)
     else:
         floats = np.ascontiguousarray(values, dtype=np.float64)
         if values.dtype.kind not in "iu" or values.dtype.itemsize < 8:
@@ -72,12 +82,17 @@ def to_floats(values: Array) -> Array:
         rounded = np.abs(floats).max(axis=1, initial=0) >= EXACT_INTEGERS
     for row in np.flatnonzero(rounded):
         levels, ranks = np.unique(values[row], return_inverse=True)
-        floats[row] = _stand_ins(levels)[ranks]
+        floats[row] = _order_preserving_floats(levels)[ranks]
     return floats
 
 
-def _stand_ins(levels: Any) -> Array:
-    """Floats for sorted numbers that floats would merge, whole if those are whole."""
+def _order_preserving_floats(levels: Any) -> Array:
+    """Map sorted, distinct numbers to distinct floats.
+
+    If rounding would merge some, return ranks instead. These are whole only if the
+    numbers are, and don't start at 0 or 1, so that a target is not mistaken for
+    numbered classes.
+    """
     small = np.array(np.clip(levels, -EXACT_INTEGERS, EXACT_INTEGERS), dtype=float)
     if (np.diff(small[~np.isnan(small)]) > 0).all():
         return small
@@ -87,12 +102,13 @@ def _stand_ins(levels: Any) -> Array:
 
 
 def by_first_appearance(values: Array) -> Array:
-    """Number categories in a way that does not depend on their names."""
+    """Recode categories from 0 in order of appearance, whatever their names."""
     _, first, codes = np.unique(values, return_index=True, return_inverse=True)
     return np.where(np.isnan(values), np.nan, np.argsort(np.argsort(first))[codes])
 
 
-def _is_gap(value: Any) -> bool:
+def is_missing(value: Any) -> bool:
+    """Return whether a Python object is None, NaN, NaT or ``pandas.NA``."""
     try:
         return value is None or bool(value != value)
     except TypeError:  # pandas.NA has no truth value
@@ -119,17 +135,18 @@ def _incomparable(reading: Reading, values: Any) -> IncomparableError:
 
 
 def read_coded(codes: Array, distinct: list[Any], reading: Reading) -> Column:
-    """Read objects from their positions in ``distinct``, where -1 is a gap."""
-    present = [i for i, value in enumerate(distinct) if not _is_gap(value)]
-    objects, lookup = [distinct[i] for i in present], np.full(len(distinct) + 1, np.nan)
+    """Read objects from their positions in ``distinct``, where -1 means missing."""
+    present = [i for i, value in enumerate(distinct) if not is_missing(value)]
+    objects = [distinct[i] for i in present]
+    lookup = np.full(len(distinct) + 1, np.nan)
     if any(isinstance(v, Complex) and not isinstance(v, Real) for v in objects):
         raise refuse_complex(reading.label)
     texts = [isinstance(value, str | bytes) for value in objects]
     is_text = any(texts) and (reading.is_target or all(texts))
     if is_text and reading.warn:
         counts = np.bincount(codes[codes >= 0], minlength=len(distinct))[present]
-        if doubt := doubt_about(objects, counts, _how_to_declare(reading)):
-            reading.warn(f"{reading.label} {doubt}")
+        if problem := describe_misreading(objects, counts, _how_to_declare(reading)):
+            reading.warn(f"{reading.label} {problem}")
     if is_text or reading.categorical:
         lookup[present] = np.arange(len(present))
         return Column(lookup[codes], "category")
@@ -138,7 +155,9 @@ def read_coded(codes: Array, distinct: list[Any], reading: Reading) -> Column:
     except TypeError:
         raise _incomparable(reading, objects) from None
     if all(isinstance(v, Real) and not isinstance(v, np.timedelta64) for v in objects):
-        lookup[present] = _stand_ins(np.array([distinct[i] for i in present], object))
+        lookup[present] = _order_preserving_floats(
+            np.array([distinct[i] for i in present], object)
+        )
         return Column(lookup[codes], "number")
     lookup[present] = np.arange(len(present))
     return Column(lookup[codes], "order")

@@ -1,11 +1,14 @@
-"""Find rows that were entered more than once, as by a bootstrap or by oversampling.
+"""Detect duplicate rows, such as those of a bootstrap or of oversampling.
 
-A copy repeats each coincidence between a feature and the target, so it looks like
-evidence. Rows of few values are also equal by chance, which does no harm. But chance
-makes rows that are equal in all but one place too, and copying does not.
+A duplicate repeats each chance agreement between a feature and the target, which makes
+p-values too small. Rows with few possible values are also equal by chance, and that
+does no harm. The two are told apart by near duplicates, which are rows that differ in
+just one group of columns: chance makes those too, and copying does not.
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -14,33 +17,42 @@ import numpy as np
 from .._typing import Array
 from .._warn import warn
 from . import fingerprints
-from .table import Table
+from .table import Block, Table
 from .target import Output
 
-#: The columns are cut into this many groups. Near copies differ in just one.
+#: The columns are cut into this many groups. Near duplicates differ in just one.
 _N_GROUPS = 16
-_SAMPLED_ROWS, _MOST_SAMPLED_COLUMNS = 256, 256
-#: Copies must be this many times what independent columns give. And where one place
-#: can vary in this many ways or more, chance gives as many near copies for each copy.
-_MARGIN = 3
+#: 256 rows make 32,640 pairs, enough to estimate how often two rows agree.
+_SAMPLED_ROWS = 256
+#: In a wider table rows are rarely equal by chance, so a sample would save nothing.
+_MAX_SAMPLED_COLUMNS = 256
+#: A sample pays only if it has at most one row in this many.
+_MIN_SAMPLING_STEP = 8
+#: Each round of the search takes this many times the columns, so rounds are few.
+_GROWTH = 8
+#: Duplicates must be this many times as frequent as with independent columns. Chance
+#: also gives at least this many near duplicates per duplicate, wherever a row can
+#: differ from another in this many ways.
+_SAFETY_FACTOR = 3
 
 
-def _least_harmful(n_rows: int) -> int:
-    """A statistic's noise grows as root n, and each copy shifts it by a fixed step.
+def _min_harmful_duplicates(n_rows: int) -> int:
+    """Return the number of duplicates that noticeably raises the type I error rate.
 
-    With root n over 8 copies, about 6% of unrelated features pass at 5%.
+    A statistic's noise grows as sqrt(n), and each duplicate shifts it by a fixed step.
+    With sqrt(n) / 8 duplicates, about 6% of unrelated features are significant at 5%.
     """
     return max(2, math.ceil(math.sqrt(n_rows) / 8))
 
 
 def _counts(keys: Array) -> Array:
-    """How often each element's value occurs."""
+    """Return how often each element's value occurs."""
     _, codes, counts = np.unique(keys, return_inverse=True, return_counts=True)
     return counts[codes]
 
 
 def _chance_of_a_match(keys: Array) -> float:
-    """The share of the pairs of rows that are equal."""
+    """Return the fraction of the pairs of rows that are equal."""
     counts = np.unique(keys, return_counts=True)[1]
     return float(counts @ (counts - 1) / (len(keys) * (len(keys) - 1)))
 
@@ -50,21 +62,27 @@ def _n_repeats(keys: Array) -> int:
     return int(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
-def _enough_rows_repeat(table: Table, target: Array, least: float, stop: int) -> bool:
-    """Look at ever more columns, ``stop`` at first, in ever fewer rows."""
+def _enough_rows_repeat(table: Table, target: Array, minimum: float, stop: int) -> bool:
+    """Return whether at least ``minimum`` rows repeat another in X and y.
+
+    This starts with the first ``stop`` columns, and adds more only for the rows that
+    still agree with another. For most tables it ends after the first round.
+    """
     n_rows, n_columns = table.shape
     rows: Array | slice = slice(None)
     features = fingerprints.of_table(table, range(stop))
     while stop < n_columns:
         keys = features + target[rows]
-        if (n_repeats := _n_repeats(keys)) < least:
+        if (n_repeats := _n_repeats(keys)) < minimum:
             return False
         if n_repeats < len(keys) / 2:
             repeated = _counts(keys) > 1
-            rows, features = np.arange(n_rows)[rows][repeated], features[repeated]
-        start, stop = stop, min(n_columns, 8 * stop)
+            rows = np.arange(n_rows)[rows][repeated]
+            features = features[repeated]
+        start = stop
+        stop = min(n_columns, _GROWTH * stop)
         features += fingerprints.of_table(table, range(start, stop), rows)
-    return _n_repeats((features + target[rows])[features != 0]) >= least
+    return _n_repeats((features + target[rows])[features != 0]) >= minimum
 
 
 def _group_edges(n_columns: int) -> Array:
@@ -72,7 +90,11 @@ def _group_edges(n_columns: int) -> Array:
 
 
 def _pairs_by_chance(groups: Array, n_rows: int) -> float:
-    """The equal pairs of filled rows, if the groups of columns were independent."""
+    """Return the expected number of equal pairs of non-zero rows.
+
+    ``groups`` holds fingerprints, in the shape (n_groups, n_sampled_rows). The groups
+    of columns are assumed to be independent.
+    """
     equal = empty = n_rows**2 / 2
     for group in groups:
         equal *= _chance_of_a_match(group)
@@ -82,25 +104,25 @@ def _pairs_by_chance(groups: Array, n_rows: int) -> float:
     return max(0.0, equal - empty)
 
 
-def _sparse_pairs_at_a_glance(matrix: Any) -> float:
-    """The same from how full each column is, and a sample of the stored values."""
+def _estimate_sparse_pairs(matrix: Any) -> float:
+    """Estimate ``_pairs_by_chance`` from the density and a sample of stored values."""
     n_rows = matrix.shape[0]
     filled = np.minimum(1, np.diff(matrix.indptr) / n_rows)
     empty = np.prod((1 - filled) ** 2)
     sample = matrix.data[:: max(1, matrix.nnz // _SAMPLED_ROWS)]
-    # Short rows are near copies of each other, whatever their values.
+    # Short rows are near duplicates of each other, whatever their values.
     has_short_rows = empty > 1 / n_rows or len(sample) < 2
     match = 1 if has_short_rows else _chance_of_a_match(sample)
     return n_rows**2 / 2 * (np.prod((1 - filled) ** 2 + match * filled**2) - empty)
 
 
-def _pairs_at_a_glance(table: Table) -> float:
-    """The same from a sample of the rows, or 0 where that would save little."""
+def _estimate_pairs_by_chance(table: Table) -> float:
+    """Estimate ``_pairs_by_chance`` from a sample, or return 0 if that saves little."""
     n_rows, n_columns = table.shape
     if (matrix := table.sparse_matrix) is not None:
-        return _sparse_pairs_at_a_glance(matrix)
+        return _estimate_sparse_pairs(matrix)
     step = n_rows // _SAMPLED_ROWS
-    if step < 8 or n_columns > _MOST_SAMPLED_COLUMNS:
+    if step < _MIN_SAMPLING_STEP or n_columns > _MAX_SAMPLED_COLUMNS:
         return 0
     rows = slice(None, None, step)
     if not _n_repeats(fingerprints.of_table(table, range(1), rows)):
@@ -109,60 +131,113 @@ def _pairs_at_a_glance(table: Table) -> float:
     return _pairs_by_chance(groups, n_rows)
 
 
-def _is_beyond_chance(groups: Array, target: Array, least: int) -> bool:
-    """Whether chance leaves ``least`` copies unexplained. No row may be empty."""
-    whole, n_rows = groups.sum(axis=0), len(target)
+def _is_beyond_chance(groups: Array, target: Array, minimum: int) -> bool:
+    """Return whether chance leaves at least ``minimum`` duplicates unexplained.
+
+    ``groups`` and ``target`` hold fingerprints, in the shapes (n_groups, n_rows) and
+    (n_rows,). No row may be all zeros.
+    """
+    whole = groups.sum(axis=0)
+    n_rows = len(target)
     _, first, codes, counts = np.unique(
         whole, return_index=True, return_inverse=True, return_counts=True
     )
     if len(first) ** 2 < n_rows:  # few values, in however many columns
         return False
-    repeats, is_near = counts > 1, np.zeros(len(first), bool)
+    repeats = counts > 1
+    is_near = np.zeros(len(first), bool)
     for group in groups:
         is_near |= _counts((whole - group)[first]) > 1
         repeats &= ~is_near
-        if repeats.sum() <= is_near.sum() / _MARGIN:  # the rest can't change that
+        if (
+            repeats.sum() <= is_near.sum() / _SAFETY_FACTOR
+        ):  # the rest can't change that
             return False
     is_mixed = np.bincount(codes, target != target[first][codes]) > 0
     # Replicates of an experiment have equal features, but each has its own target.
     n_mixed_by_chance = repeats.sum() * (1 - _chance_of_a_match(target))
     if (repeats & is_mixed).sum() > n_mixed_by_chance / 2:
         return False
-    copied = repeats & ~is_mixed
+    duplicated = repeats & ~is_mixed
     n_pairs = _pairs_by_chance(groups, n_rows)
     # One repeated row may be the default of a form, or an empty row after scaling.
-    by_chance = 1 + _MARGIN * (n_pairs + math.sqrt(n_pairs)) + is_near.sum() / _MARGIN
-    return copied.sum() > by_chance and (counts[copied] - 1).sum() >= least
+    by_chance = 1 + _SAFETY_FACTOR * (n_pairs + math.sqrt(n_pairs))
+    by_chance += is_near.sum() / _SAFETY_FACTOR
+    return duplicated.sum() > by_chance and (counts[duplicated] - 1).sum() >= minimum
+
+
+def _hash_target(outputs: list[Output], n_columns: int) -> Array:
+    """Hash each row of the target, as if its columns followed those of X."""
+    columns = [output.values for output in outputs]
+    columns += [output.events for output in outputs if output.events is not None]
+    positions = n_columns + np.arange(len(columns))
+    return fingerprints.of_values(np.array(columns).T, positions)
+
+
+def _count_harmful(groups: Array, target: Array) -> int:
+    """Count the duplicates from the fingerprints, or return 0 if they do no harm."""
+    minimum = _min_harmful_duplicates(len(target))
+    filled = groups.any(axis=0)
+    groups = groups[:, filled]
+    target = target[filled]
+    count = _n_repeats(groups.sum(axis=0) + target)
+    is_harmful = count >= minimum and _is_beyond_chance(groups, target, minimum)
+    return count if is_harmful else 0
 
 
 def count_duplicate_rows(table: Table, outputs: list[Output]) -> int:
-    """The filled rows that repeat another in X and y, or 0 if they do no harm."""
-    (n_rows, n_columns), n_pairs = table.shape, _pairs_at_a_glance(table)
-    if (least := max(_least_harmful(n_rows), _MARGIN * n_pairs)) > n_rows:
+    """Count the non-zero rows that repeat another in X and y, or 0 if harmless."""
+    n_rows, n_columns = table.shape
+    n_pairs = _estimate_pairs_by_chance(table)
+    minimum = max(_min_harmful_duplicates(n_rows), _SAFETY_FACTOR * n_pairs)
+    if minimum > n_rows:
         return 0
-    parts = [v for y in outputs for v in (y.values, y.events) if v is not None]
-    positions = n_columns + np.arange(len(parts))
-    target = fingerprints.of_values(np.array(parts).T, positions)
+    target = _hash_target(outputs, n_columns)
     # One column tells the rows of most tables apart.
     needs_all = n_pairs >= 1 or table.sparse_matrix is not None
-    if not _enough_rows_repeat(table, target, least, n_columns if needs_all else 1):
+    if not _enough_rows_repeat(table, target, minimum, n_columns if needs_all else 1):
         return 0
     spans = (range(*ends) for ends in pairwise(_group_edges(n_columns)))
     groups = np.array([fingerprints.of_table(table, span) for span in spans])
-    filled = groups.any(axis=0)
-    groups, target = groups[:, filled], target[filled]
-    if not _is_beyond_chance(groups, target, _least_harmful(n_rows)):
-        return 0
-    return len(target) - len(np.unique(groups.sum(axis=0) + target))
+    return _count_harmful(groups, target)
+
+
+def _warn_of_duplicates(count: int, n_rows: int) -> None:
+    if count:
+        warn(
+            f"{count} of the {n_rows} rows are duplicates (exact copies of other rows, "
+            "in both X and y), which is more than chance explains. They are counted as "
+            "independent samples, so unrelated features get small p-values. Drop the "
+            "duplicates, resample only after the selection, or pass subjects to say "
+            "which rows belong together."
+        )
+
+
+def _check_in_passing(
+    shape: tuple[int, int], outputs: list[Output], blocks: Iterator[Block]
+) -> Iterator[Block]:
+    """Hash the blocks as they go by to be tested, and warn after the last one."""
+    n_rows, n_columns = shape
+    edges = _group_edges(n_columns)
+    groups = np.zeros((len(edges) - 1, n_rows), np.uint64)
+    for block in blocks:
+        group_of = np.searchsorted(edges, block.positions, side="right") - 1
+        for group in np.unique(group_of):
+            inside = group_of == group
+            values = block.values[:, inside]
+            groups[group] += fingerprints.of_values(values, block.positions[inside])
+        yield block
+    count = _count_harmful(groups, _hash_target(outputs, n_columns))
+    _warn_of_duplicates(count, n_rows)
 
 
 def warn_if_rows_are_duplicated(table: Table, outputs: list[Output]) -> None:
-    """Warn once, if there are enough copies to make the p-values too small."""
-    if count := count_duplicate_rows(table, outputs):
-        warn(
-            f"{count} of the {table.shape[0]} rows are copies of other rows, in X and "
-            "y alike, which is more than chance explains. Copies count as evidence, so "
-            "unrelated features get small p-values. Drop the duplicates, resample only "
-            "after the selection, or pass subjects to RankCoverSelector.fit to say "
-            "which rows belong together."
-        )
+    """Warn once, if there are enough duplicates to make the p-values too small.
+
+    Call this before testing the table. An array on disk is checked while it is tested,
+    so that it is read only once.
+    """
+    if table.is_on_disk:
+        table.observe_next_pass(partial(_check_in_passing, table.shape, outputs))
+    else:
+        _warn_of_duplicates(count_duplicate_rows(table, outputs), table.shape[0])

@@ -1,7 +1,7 @@
-"""A 64-bit number for each row, which is equal where the rows are.
+"""Hash each row to a 64-bit fingerprint, so that equal rows are easy to find.
 
-It is a sum over the columns, so it can be built a block at a time. A zero adds
-nothing, so a sparse table costs only its stored values.
+The fingerprint is a weighted sum over the columns, modulo 2**64, so it can be built a
+block at a time. A zero adds nothing, so a sparse table costs only its stored values.
 """
 
 from functools import reduce
@@ -15,13 +15,16 @@ from .._typing import Array
 from .columns import to_floats
 from .table import Table
 
+#: The values that are fetched at a time: 16 MiB as float64.
 _BLOCK_VALUES = 2**21
-#: What is converted at a time, to stay in the processor's cache.
-_PIECE_VALUES, _LEAST_PIECE_ROWS = 2**16, 64
+#: The values that are converted at a time: 512 KiB, to stay in the processor's cache.
+_PIECE_VALUES = 2**16
+#: Fewer rows would use only a few cache lines of each column of an F-ordered X.
+_MIN_PIECE_ROWS = 64
 
 
 def _weights(positions: Array) -> Array:
-    """An odd number for each column, mixed as in the generator SplitMix64."""
+    """Return an odd weight for each column, mixed as in the generator SplitMix64."""
     mixed = (positions.astype(np.uint64) + 1) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ mixed >> 27) * np.uint64(0x94D049BB133111EB)
@@ -29,7 +32,7 @@ def _weights(positions: Array) -> Array:
 
 
 def _bits(values: Array) -> Array:
-    """Some columns as whole numbers, which are equal where the values are."""
+    """Convert values to unsigned integers that are equal where the values are."""
     if values.dtype.kind in "biu":
         return values.astype(np.int64, copy=False).view(np.uint64)
     bits = np.add(values, 0.0, dtype=float).view(np.uint64)  # -0.0 becomes 0.0
@@ -39,20 +42,21 @@ def _bits(values: Array) -> Array:
 
 
 def _as_numbers(values: Array) -> Array:
-    """Give this whole columns, as it may rank them."""
+    """Convert dates and masked values. Pass whole columns, as they may be ranked."""
     is_plain = not np.ma.isMaskedArray(values) and values.dtype.kind not in "mM"
     return values if is_plain else to_floats(values.T).T
 
 
 def of_values(values: Array, positions: Array) -> Array:
-    """The fingerprint of each row of an array of the columns at ``positions``."""
+    """Hash each row of an array that holds the columns at ``positions``."""
     values = _as_numbers(values)
-    weights, found = _weights(positions), np.empty(len(values), np.uint64)
-    step = max(_LEAST_PIECE_ROWS, _PIECE_VALUES // len(positions))
+    weights = _weights(positions)
+    hashes = np.empty(len(values), np.uint64)
+    step = max(_MIN_PIECE_ROWS, _PIECE_VALUES // len(positions))
     for start in range(0, len(values), step):
         piece = slice(start, start + step)
-        np.einsum("ij,j->i", _bits(values[piece]), weights, out=found[piece])
-    return found
+        np.einsum("ij,j->i", _bits(values[piece]), weights, out=hashes[piece])
+    return hashes
 
 
 def _of_sparse(X: Any, span: range) -> Array:
@@ -63,7 +67,8 @@ def _of_sparse(X: Any, span: range) -> Array:
     cuts = np.searchsorted(edges, np.arange(edges[0], edges[-1], n_values))
     for start, stop in pairwise(np.unique([*cuts, len(span)])):
         stored = slice(edges[start], edges[stop])
-        bits, starts = _bits(X.data[stored, None])[:, 0], edges[start : stop + 1]
+        bits = _bits(X.data[stored, None])[:, 0]
+        starts = edges[start : stop + 1]
         part = sparse.csc_array(
             (bits, X.indices[stored], starts - starts[0]), (X.shape[0], stop - start)
         )
@@ -72,7 +77,7 @@ def _of_sparse(X: Any, span: range) -> Array:
 
 
 def of_table(table: Table, span: range, rows: Array | slice = slice(None)) -> Array:
-    """The fingerprints of some rows, in a run of columns."""
+    """Hash some rows of a table, over the columns in ``span``."""
     if table.sparse_matrix is not None:
         return _of_sparse(table.sparse_matrix, span)[rows]
     blocks = table.dense_blocks(max(1, _BLOCK_VALUES // table.shape[0]), span)
@@ -81,7 +86,7 @@ def of_table(table: Table, span: range, rows: Array | slice = slice(None)) -> Ar
 
 
 def of_sample(table: Table, edges: Array, rows: slice) -> Array:
-    """The fingerprints of a few rows of a dense table, in each run between edges."""
+    """Hash a few rows of a dense table, over each run of columns between ``edges``."""
     n_rows, n_columns = table.shape
     terms = np.empty((len(range(n_rows)[rows]), n_columns), np.uint64)
     for block in table.dense_blocks(max(1, _BLOCK_VALUES // n_rows), range(n_columns)):

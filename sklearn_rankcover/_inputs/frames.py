@@ -12,19 +12,16 @@ import numpy as np
 
 from .._typing import Array
 from .columns import Column, Reading, is_instance, read_array
-from .series import is_series, read_series
-
-_WHOLE = (nw.Int8, nw.Int16, nw.Int32, nw.Int64, nw.Boolean)
-_UNSIGNED = (nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64)
+from .series import NUMPY_INTEGERS, is_series, read_series
 
 
 def is_pandas(data: Any) -> bool:
-    """Whether this is a pandas data frame."""
+    """Return whether this is a pandas data frame."""
     return is_instance(data, "pandas", "DataFrame")
 
 
 def is_frame(data: Any) -> bool:
-    """Whether this is a frame of pandas, polars or Arrow."""
+    """Return whether this is a frame of pandas, polars or Arrow."""
     return (
         is_pandas(data)
         or is_instance(data, "polars", "DataFrame")
@@ -33,7 +30,10 @@ def is_frame(data: Any) -> bool:
 
 
 def collect(data: Any) -> Any:
-    """Any other frame, lazy or not, as one of those three; anything else as it is."""
+    """Convert any other frame, lazy or not, to one of pandas, polars or Arrow.
+
+    Anything that is not a frame is returned as it is.
+    """
     if is_instance(data, "pandas", "MultiIndex"):
         return data.to_frame(index=False, allow_duplicates=True)
     if is_frame(data) or is_series(data):
@@ -49,14 +49,14 @@ def collect(data: Any) -> Any:
 
 
 def labels(frame: Any) -> list[Any]:
-    """The names of the columns, which in pandas need not be strings."""
+    """Return the names of the columns, which in pandas need not be strings."""
     if is_instance(frame, "pyarrow", "Table"):
         return frame.column_names
     return frame.columns.tolist() if is_pandas(frame) else frame.columns
 
 
 def unwrap_sparse(data: Any) -> Any:
-    """A pandas frame of sparse columns as a scipy matrix; anything else as it is."""
+    """Convert a pandas frame of sparse columns to scipy, and leave all else alone."""
     if not is_pandas(data):
         return data
     dtype = data.dtypes.iloc[0]
@@ -72,7 +72,7 @@ def unwrap_sparse(data: Any) -> Any:
 
 
 def take(frame: Any, positions: Array) -> Any:
-    """Columns by position, as a view where they are neighbours."""
+    """Select columns by position, as a view if they are consecutive."""
     if is_instance(frame, "pyarrow", "Table"):
         return frame.select(positions.tolist())
     is_run = len(positions) and (np.diff(positions) == 1).all()
@@ -81,21 +81,21 @@ def take(frame: Any, positions: Array) -> Any:
 
 
 def series_at(frame: Any, position: int) -> Any:
-    """One column."""
+    """Return one column as a series."""
     if is_instance(frame, "pyarrow", "Table"):
         return frame.column(position)
     return frame.iloc[:, position] if is_pandas(frame) else frame.to_series(position)
 
 
 def to_numpy(frame: Any) -> Array:
-    """The values of columns that share a dtype, as a view where possible."""
+    """Return the values of columns that share a dtype, as a view where possible."""
     if is_instance(frame, "pyarrow", "Table"):
         return np.array([column.to_numpy() for column in frame.columns]).T
     return frame.to_numpy()
 
 
 def plain_groups(frame: Any) -> list[Array]:
-    """The positions of the columns that numpy holds as they are, by dtype."""
+    """Group by dtype the positions of the columns that numpy can hold unchanged."""
     groups: dict[Any, list[int]] = defaultdict(list)
     if is_pandas(frame):
         for position, dtype in enumerate(frame.dtypes.tolist()):
@@ -104,8 +104,8 @@ def plain_groups(frame: Any) -> list[Array]:
     else:
         for position, column in enumerate(nw.from_native(frame).iter_columns()):
             kind = type(column.dtype)
-            is_whole = kind in _WHOLE or kind in _UNSIGNED
-            if kind.is_float() or (is_whole and not column.null_count()):
+            is_integer = kind in NUMPY_INTEGERS or kind is nw.Boolean
+            if kind.is_float() or (is_integer and not column.null_count()):
                 groups[kind].append(position)
     return [np.array(positions) for positions in groups.values()]
 

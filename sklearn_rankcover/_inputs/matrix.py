@@ -1,4 +1,4 @@
-"""The shape of X, the names of its columns, and which of them are categories."""
+"""Validate the shape of X, and access its columns and their names."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -9,15 +9,11 @@ from scipy import sparse
 
 from .._limits import LEAST_ROWS, MOST_ROWS
 from .._typing import Array
-from . import frames, stored
-from .columns import is_instance, refuse_complex
+from . import frames, lazy, stored
+from .columns import EXACT_INTEGERS, is_instance, refuse_complex
+from .lazy import is_dask
 from .names import column_mask
 from .series import as_narwhals, is_pandas_series, is_series
-
-
-def is_dask(data: Any) -> bool:
-    """Whether this is a Dask array."""
-    return is_instance(data, "dask.array", "Array")
 
 
 def _not_a_table(data: Any, name: str) -> ValueError:
@@ -37,7 +33,7 @@ def _not_a_table(data: Any, name: str) -> ValueError:
 
 
 def unwrap(data: Any) -> Any:
-    """What a wrapper holds, such as the rows of a lazy frame."""
+    """Return the data inside a wrapper, such as the rows of a lazy frame."""
     if isinstance(data, np.ndarray):
         return data
     if any(
@@ -51,8 +47,18 @@ def unwrap(data: Any) -> Any:
     return frames.collect(data)
 
 
+def _may_have_changed_values(array: Array) -> bool:
+    """Return whether numpy may have turned numbers into text, or rounded integers."""
+    if array.dtype.kind == "f":
+        return bool((np.abs(array) >= EXACT_INTEGERS).any())
+    return array.dtype.kind in "US"
+
+
 def as_array(data: Any, name: str) -> Array:
-    """An array, with no copy of one. A list keeps its numbers apart from its text."""
+    """Convert to a numpy array, without copying one.
+
+    A list of mixed types becomes an array of objects, so its numbers stay numbers.
+    """
     if is_dask(data):
         data = data.compute()
     elif stored.is_stored(data) and not sparse.issparse(data) and len(data.shape):
@@ -72,16 +78,16 @@ def as_array(data: Any, name: str) -> Array:
         raise _not_a_table(data, name) from error
     if array.shape == () and array.dtype.kind in "OU":
         raise _not_a_table(data, name)
-    kind = array.dtype.kind
-    if is_list and (kind in "US" or (kind == "f" and (np.abs(array) >= 2**53).any())):
+    if is_list and _may_have_changed_values(array):
         return np.array(data, dtype=object)
     return array
 
 
 def as_matrix(X: Any, count_rows: bool = True) -> Any:
-    """X as a frame, or as a 2-D numpy, sparse, stored or Dask array.
+    """Return X as a frame, or as a 2-D numpy, sparse, stored or Dask array.
 
-    A Dask array may not know its number of rows, and counting them computes it.
+    A Dask array may not know its number of rows. Counting them computes the array, so
+    it is done only if ``count_rows`` is set.
     """
     X = unwrap(X)
     if not (frames.is_frame(X) or sparse.issparse(X) or stored.is_stored(X)):
@@ -93,12 +99,12 @@ def as_matrix(X: Any, count_rows: bool = True) -> Any:
     if len(X.shape) != 2:
         raise ValueError(
             f"X must have two dimensions, but its shape is {X.shape}. Reshape your "
-            "data to one row a sample and one column a feature."
+            "data to one row per sample and one column per feature."
         )
     if not frames.is_frame(X) and X.dtype.kind == "c":
         raise refuse_complex("X")
     if is_dask(X) and np.isnan(X.shape if count_rows else X.shape[1]).any():
-        return X.copy().compute_chunk_sizes()
+        return lazy.with_known_shape(X)
     return X
 
 
@@ -121,7 +127,7 @@ def check_size(shape: tuple[int, int]) -> None:
 
 
 def as_one_column(x: Any) -> Any:
-    """A variable as a table of one column."""
+    """Return a single variable as a table of one column."""
     x = unwrap(x)
     if is_pandas_series(x):
         import pandas as pd
@@ -143,30 +149,30 @@ def as_one_column(x: Any) -> Any:
 
 
 def take_columns(X: Any, positions: Array) -> Any:
-    """Some columns of any matrix, in memory. A frame or a sparse matrix stays one."""
+    """Load some columns of any matrix. A frame or a sparse matrix stays one."""
     if frames.is_frame(X):
         return frames.take(X, positions)
     if sparse.issparse(X):
         return (X if X.format == "csc" else X.tocsr())[:, positions]
     if is_dask(X):
-        return X[:, positions].compute()
+        return lazy.take_columns(X, positions).compute()
     return stored.read_columns(X, positions) if stored.is_stored(X) else X[:, positions]
 
 
 def column_at(data: Any, position: int) -> Any:
-    """One column of any matrix, as a series or a 1-D array."""
+    """Return one column of any matrix, as a series or a 1-D array."""
     if frames.is_frame(data):
         return frames.series_at(data, int(position))
     return as_array(take_columns(data, np.array([position])), "X")[:, 0]
 
 
 def column_names(data: Any) -> Sequence[Any]:
-    """What messages call the columns: their names, or else their positions."""
+    """Return what messages call the columns: their names, or else their positions."""
     return frames.labels(data) if frames.is_frame(data) else range(data.shape[1])
 
 
 def declared_categorical(X: Any, categorical_features: Any) -> Array:
-    """The mask of the columns that ``categorical_features`` names."""
+    """Return the mask of the columns that ``categorical_features`` names."""
     given = categorical_features
     if given is None or (isinstance(given, str) and given == "from_dtype"):
         return np.zeros(X.shape[1], bool)

@@ -1,4 +1,4 @@
-"""Checks of the parameters, each of which names what it accepts."""
+"""Validate parameters, with errors that say what each one accepts."""
 
 import math
 from collections.abc import Collection
@@ -12,12 +12,12 @@ TARGET_TYPES = ("auto", "continuous", "classes", "survival")
 
 
 def is_int(value: Any) -> bool:
-    """Whether this is an integer, and not a boolean."""
+    """Return whether this is an integer, and not a boolean."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def is_real(value: Any) -> bool:
-    """Whether this is a finite number, and not a boolean."""
+    """Return whether this is a finite number, and not a boolean."""
     return (
         isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     )
@@ -30,7 +30,7 @@ def require(holds: bool, name: str, value: Any, accepted: str) -> None:
 
 
 def require_count(name: str, value: Any) -> None:
-    """Check a parameter that counts something, of which there must be some."""
+    """Check that a parameter is a positive integer."""
     require(is_int(value) and value > 0, name, value, "an int of 1 or more")
 
 
@@ -49,7 +49,7 @@ def check_execution(n_jobs: Any, verbose: Any) -> None:
 
 
 def read_seed(random_state: Any) -> int:
-    """One whole number from any form of ``random_state``."""
+    """Return an integer seed from any form of ``random_state``."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31))
     if random_state is None or isinstance(random_state, np.random.RandomState):

@@ -1,4 +1,4 @@
-"""One column of a frame. narwhals reads all but the dtypes that only pandas has."""
+"""Read one column of a frame. narwhals reads the dtypes of polars and Arrow."""
 
 import sys
 from typing import Any
@@ -7,18 +7,24 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from .._typing import Array
-from .columns import Column, Reading, is_instance, read_array, read_coded
+from .columns import Column, Reading, is_instance, is_missing, read_array, read_coded
+
+#: The integer dtypes that numpy has too. polars also has two of 128 bits.
+NUMPY_INTEGERS = (
+    *(nw.Int8, nw.Int16, nw.Int32, nw.Int64),
+    *(nw.UInt8, nw.UInt16, nw.UInt32, nw.UInt64),
+)
 
 
 def is_pandas_series(data: Any) -> bool:
-    """Whether this is one column of pandas."""
+    """Return whether this is one column of pandas."""
     return any(
         is_instance(data, "pandas", name) for name in ("Series", "Index")
     ) or is_instance(data, "pandas.api.extensions", "ExtensionArray")
 
 
 def is_series(data: Any) -> bool:
-    """Whether this is one column of pandas, polars or Arrow."""
+    """Return whether this is one column of pandas, polars or Arrow."""
     return (
         is_pandas_series(data)
         or is_instance(data, "polars", "Series")
@@ -42,25 +48,40 @@ def _read_categories(
     return read_coded(codes, categories, reading)
 
 
+def _interval_as_pair(value: Any) -> Any:
+    """Turn Arrow's form of a pandas interval into a tuple, which sorts the same way."""
+    if isinstance(value, dict) and value.keys() == {"left", "right"}:
+        return None if value["left"] is None else (value["left"], value["right"])
+    return value
+
+
+def _hashable(value: Any) -> Any:
+    """Turn the dicts and lists that Arrow gives for nested types into tuples."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    return tuple(map(_hashable, value)) if isinstance(value, list | tuple) else value
+
+
 def _read_dictionary(array: Any, reading: Reading) -> Column:
-    """Each chunk of Arrow has its own dictionary, which may hold nulls and repeats."""
-    known: dict[Any, int] = {}
-    codes = []
+    """Read an Arrow dictionary array.
+
+    Each chunk has its own dictionary, which may hold nulls and repeated values.
+    """
     chunks = getattr(array, "chunks", [array])
-    # The fullest dictionary sets the order, as a chunk may lack some of the levels.
-    for value in max((c.dictionary for c in chunks), key=len).to_pylist():
-        known.setdefault(value, len(known))
-    for chunk in chunks:
-        lookup = [
-            -1
-            if value is None or value != value
-            else known.setdefault(value, len(known))
-            for value in chunk.dictionary.to_pylist()
-        ]
-        indices = chunk.indices.cast("int64").fill_null(-1).to_numpy()
-        codes.append(np.array([*lookup, -1])[indices])
+    dictionaries = [_hashable(chunk.dictionary.to_pylist()) for chunk in chunks]
+    code_of: dict[Any, int] = {}
+    # The longest dictionary sets the order, as a chunk may lack some of the levels.
+    for dictionary in sorted(dictionaries, key=len, reverse=True):
+        for level in dictionary:
+            if not is_missing(level):
+                code_of.setdefault(level, len(code_of))
+    codes = []
+    for chunk, dictionary in zip(chunks, dictionaries, strict=True):
+        # The last entry serves the index -1, which stands for null.
+        lookup = np.array([*(code_of.get(level, -1) for level in dictionary), -1])
+        codes.append(lookup[chunk.indices.cast("int64").fill_null(-1).to_numpy()])
     ordered = array.type.ordered
-    return _read_categories(np.concatenate(codes), list(known), ordered, reading)
+    return _read_categories(np.concatenate(codes), list(code_of), ordered, reading)
 
 
 def _read_pandas(series: Any, reading: Reading) -> Column:
@@ -70,7 +91,8 @@ def _read_pandas(series: Any, reading: Reading) -> Column:
     if isinstance(dtype, np.dtype):
         return read_array(series.to_numpy(), reading)
     if isinstance(dtype, pd.CategoricalDtype):
-        codes, categories = series.cat.codes.to_numpy(), dtype.categories.tolist()
+        codes = series.cat.codes.to_numpy()
+        categories = dtype.categories.tolist()
         return _read_categories(codes, categories, bool(dtype.ordered), reading)
     if isinstance(dtype, pd.ArrowDtype):
         return read_series(sys.modules["pyarrow"].array(series), reading)
@@ -85,7 +107,7 @@ def _read_pandas(series: Any, reading: Reading) -> Column:
 
 
 def as_narwhals(series: Any) -> Any:
-    """A column of polars or Arrow, behind their common interface."""
+    """Wrap a column of polars or Arrow in their common interface."""
     if is_instance(series, "pyarrow", "Array"):
         series = sys.modules["pyarrow"].chunked_array([series])
     return nw.from_native(series, series_only=True)
@@ -104,9 +126,10 @@ def read_series(series: Any, reading: Reading) -> Column:
         return _from_codes(codes, ordered=dtype == nw.Enum)
     if dtype.is_temporal() or dtype.is_decimal():
         return Column(column.rank("dense").cast(nw.Float64).to_numpy(), "order")
-    if dtype.is_float() or (dtype.is_integer() and dtype != nw.Int128):
+    if dtype.is_float() or dtype in NUMPY_INTEGERS:
         values = np.full(len(column), np.nan)
         present = read_array(column.drop_nulls().to_numpy(), reading)
         values[~column.is_null().to_numpy()] = present.values
         return Column(values, "number")
-    return read_array(np.fromiter(column.to_list(), object, len(column)), reading)
+    objects = map(_interval_as_pair, column.to_list())
+    return read_array(np.fromiter(objects, object, len(column)), reading)

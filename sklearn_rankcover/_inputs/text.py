@@ -1,4 +1,4 @@
-"""Find text that a reader of files should have parsed, or someone cleaned."""
+"""Detect text columns that should have been parsed as numbers or dates, or cleaned."""
 
 import re
 import unicodedata
@@ -9,12 +9,17 @@ import numpy as np
 
 from .._typing import Array
 
+#: A misread column also holds a few stray words, such as "pending" among the prices.
 _NEARLY_ALL = 0.9
-_MOST_UNNUMBERED_CLASSES = 20
-_LEAST_ROWS_A_CLASS = 3
+#: Labels are rarely more numerous than this, unless they are numbered consecutively.
+_MAX_UNNUMBERED_CLASSES = 20
+#: With fewer rows per value, a test of classes would have almost no power.
+_MIN_ROWS_PER_CLASS = 3
 
-_GAPS = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "missing"}
-_GAPS |= {"#n/a", "n/a", "n.a.", "na", "<na>", "nan", "nat", "none", "null", "\\n"}
+_MISSING_MARKERS = {
+    *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", ".", "?", "missing"),
+    *("#n/a", "n/a", "n.a.", "na", "<na>", "nan", "nat", "none", "null", "\\n"),
+}
 
 _CURRENCY = (
     r"(?:[a-z]{0,2}\$|[¢£¥฿\u20a0-\u20c0]|rs\.?|kr\.?"
@@ -33,14 +38,15 @@ _MEASURE = re.compile(
 _CODE = re.compile(r"[-+]?\d+(?:\.0)?")
 
 # A terminal's colours, control characters, marks of no width and the byte-order mark.
-_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\xad\u200b\u200e\u200f\ufeff]")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\xad\u200b\u200e\u200f\ufeff]")
 
 _MONTH = (
     r"(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)\.?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_YEAR, _ANY_YEAR = r"(?:1[6-9]|2[01])\d\d", r"(?:1[6-9]|2[01])?\d\d"
+_YEAR = r"(?:1[6-9]|2[01])\d\d"
+_ANY_YEAR = r"(?:1[6-9]|2[01])?\d\d"
 _DAY = r"(?:[0-2]?\d|3[01])(?:st|nd|rd|th)?"
 _MONTH_NUMBER = r"(?:0?[1-9]|1[0-2])"
 _ANY_MONTH = r"[^\W\d]{3,12}\.?"  # in any language, between a day and a whole year
@@ -72,39 +78,49 @@ _DATE = re.compile(
 
 
 def could_be_class_numbers(distinct: Array, n_rows: int) -> bool:
-    """Whether sorted whole numbers are few enough, or regular enough, to be labels."""
+    """Return whether sorted integers are few or regular enough to be class labels."""
     numbered = distinct[0] in (0, 1) and distinct[-1] == distinct[0] + len(distinct) - 1
-    few = len(distinct) <= _MOST_UNNUMBERED_CLASSES
-    return n_rows >= _LEAST_ROWS_A_CLASS * len(distinct) and bool(few or numbered)
+    few = len(distinct) <= _MAX_UNNUMBERED_CLASSES
+    return n_rows >= _MIN_ROWS_PER_CLASS * len(distinct) and bool(few or numbered)
 
 
 def are_too_many_classes(n_classes: int, n_rows: int) -> bool:
-    """Whether labels are more likely to be identifiers, or values in any spelling."""
-    return n_classes > max(_MOST_UNNUMBERED_CLASSES, n_rows / 2)
+    """Return whether labels are more likely to be identifiers or unparsed values."""
+    return n_classes > max(_MAX_UNNUMBERED_CLASSES, n_rows / 2)
 
 
 def _are_codes(texts: list[str], n_rows: int) -> bool:
-    """Any reader would have parsed "0", "1", "2", so they are text on purpose."""
+    """Recognize labels such as "0", "1", "2".
+
+    Any reader of files would have parsed them, so they are text on purpose.
+    """
     return all(map(_CODE.fullmatch, texts)) and could_be_class_numbers(
         np.unique([float(text) for text in texts]), n_rows
     )
 
 
 def _nearly_all(pattern: re.Pattern[str], counts: dict[str, int]) -> bool:
-    """Of the rows, or of the values: one word such as "ND" may fill many rows."""
+    """Return whether a pattern matches nearly all rows or distinct values.
+
+    Either is enough, because one word such as "ND" may fill many rows.
+    """
     spare_rows = (1 - _NEARLY_ALL) * sum(counts.values())
     spare_values = (1 - _NEARLY_ALL) * len(counts)
     for text, count in counts.items():
         if not pattern.fullmatch(text):
-            spare_rows, spare_values = spare_rows - count, spare_values - 1
+            spare_rows -= count
+            spare_values -= 1
             if spare_rows < 0 and spare_values < 0:
                 return False
     return bool(counts)
 
 
-def _share_a_unit(counts: dict[str, int]) -> bool:
-    """As "72 kg" and "68.5 kg" do. A few, such as "3G" and "4G", are just labels."""
-    if len(counts) <= _MOST_UNNUMBERED_CLASSES or not _nearly_all(_MEASURE, counts):
+def _have_one_unit(counts: dict[str, int]) -> bool:
+    """Recognize measurements such as "72 kg" and "68.5 kg".
+
+    A few values, such as "3G" and "4G", are just labels.
+    """
+    if len(counts) <= _MAX_UNNUMBERED_CLASSES or not _nearly_all(_MEASURE, counts):
         return False
     matches = filter(None, map(_MEASURE.fullmatch, counts))
     units = Counter(match["unit"].removesuffix("s") for match in matches)
@@ -112,11 +128,13 @@ def _share_a_unit(counts: dict[str, int]) -> bool:
 
 
 def _unparsed(texts: list[str], counts: dict[str, int], n_rows: int) -> str | None:
-    """What the text should have been read as, and how."""
-    counts = {text: count for text, count in counts.items() if text not in _GAPS}
+    """Say what the text should have been parsed as and how, or return None."""
+    counts = {
+        text: count for text, count in counts.items() if text not in _MISSING_MARKERS
+    }
     if _nearly_all(_DATE, counts):
         return "dates or times. Parse them, as with pandas.to_datetime"
-    are_numbers = _nearly_all(_NUMBER, counts) or _share_a_unit(counts)
+    are_numbers = _nearly_all(_NUMBER, counts) or _have_one_unit(counts)
     if are_numbers and not _are_codes(texts, n_rows):
         return "numbers, so its file may have been misread. Convert it to numbers"
     return None
@@ -126,38 +144,41 @@ def _as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _tidy(text: str) -> str:
-    """The same for labels that a person would read as the same."""
-    text = unicodedata.normalize("NFKC", _UNSEEN.sub("", text)).casefold()
+def _normalize(text: str) -> str:
+    """Map labels that a person would read as the same to the same string."""
+    text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text)).casefold()
     return " ".join(text.split())
 
 
-def _spelt_alike(values: list[Any], tidy: list[str]) -> tuple[Any, Any] | None:
-    """Two labels that differ only in spelling, if there are any."""
+def _spelt_alike(values: list[Any], normalized: list[str]) -> tuple[Any, Any] | None:
+    """Return two labels that differ only in spelling, or None if there are none."""
     first: dict[str, Any] = {}
-    for text, value in zip(tidy, values, strict=True):
+    for text, value in zip(normalized, values, strict=True):
         key = text.removesuffix(".") or text
         if first.setdefault(key, value) is not value:
             return first[key], value
     return None
 
 
-def doubt_about(values: list[Any], counts: Array, to_declare: str | None) -> str | None:
-    """What looks wrong in a column's distinct values, to follow the column's name.
+def describe_misreading(
+    values: list[Any], counts: Array, to_declare: str | None
+) -> str | None:
+    """Describe what looks wrong in a column's distinct values, or return None.
 
-    ``to_declare`` says how to ask for categories, and is None if the caller has.
+    The text follows the column's name in a warning. ``to_declare`` says how to ask for
+    categories, and is None if the caller has done so.
     """
     texts = list(map(_as_text, values))
-    tidy = list(map(_tidy, texts))
-    tidy_counts: Counter[str] = Counter()
-    for text, count in zip(tidy, counts.tolist(), strict=True):
-        tidy_counts[text] += count
-    if to_declare and (cause := _unparsed(texts, tidy_counts, counts.sum())):
+    normalized = list(map(_normalize, texts))
+    normalized_counts: Counter[str] = Counter()
+    for text, count in zip(normalized, counts.tolist(), strict=True):
+        normalized_counts[text] += count
+    if to_declare and (cause := _unparsed(texts, normalized_counts, counts.sum())):
         return (
             "is text, and is treated as unordered categories, but nearly all its "
             f"values read as {cause}, or {to_declare} if that is what you want."
         )
-    if pair := _spelt_alike(values, tidy):
+    if pair := _spelt_alike(values, normalized):
         return (
             "has labels that differ only in case, spaces, a final stop or the form of "
             f"a character, such as {pair[0]!r} and {pair[1]!r}, and they count as "

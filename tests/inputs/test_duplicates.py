@@ -14,7 +14,7 @@ from sklearn_rankcover._inputs.table import Table
 from sklearn_rankcover._inputs.target import read_target
 
 from ..helpers import FEATURES, TARGETS
-from ..test_execution import Sliced
+from ..tables import Sliced
 
 #: 270 rows, of which 30 are entered twice.
 ROWS = np.r_[np.arange(270), np.arange(30) * 9]
@@ -35,7 +35,7 @@ def count(X, y):
     return count_duplicate_rows(Table(X, None), read_target(y, X.shape[0], "auto"))
 
 
-def test_one_warning_counts_the_copies_and_says_what_to_do(rng):
+def test_one_warning_counts_the_duplicates_and_says_what_to_do(rng):
     X, y = rng.normal(size=(270, 20))[ROWS], rng.normal(size=270)[ROWS]
     for call in (
         rankcover_score,
@@ -50,7 +50,7 @@ def test_one_warning_counts_the_copies_and_says_what_to_do(rng):
 
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("target", TARGETS)
-def test_copies_of_any_kind_of_row(rng, feature, target):
+def test_duplicates_of_any_kind_of_row(rng, feature, target):
     X, y = FEATURES[feature](rng, (270, 200)), TARGETS[target](270)
     assert (count(X, y), count(X[ROWS], y[ROWS])) == (0, 30)
 
@@ -90,17 +90,17 @@ def test_oversampling_of_a_frame_with_text_and_dates(rng):
     assert count(X.iloc[rows], rows < 10) == 180
 
 
-def test_too_few_copies_to_matter(rng):
+def test_too_few_duplicates_to_matter(rng):
     X, y = rng.normal(size=(6_400, 5)), rng.normal(size=6_400)
-    for n_copies, expected in (9, 0), (10, 10):
-        rows = np.r_[np.arange(6_400 - n_copies), np.arange(n_copies)]
+    for n_duplicates, expected in (9, 0), (10, 10):
+        rows = np.r_[np.arange(6_400 - n_duplicates), np.arange(n_duplicates)]
         assert count(X[rows], y[rows]) == expected
 
 
-@pytest.mark.parametrize("share", [0.01, 0.05, 0.5])
-def test_replicates_with_their_own_targets_are_no_copies(rng, share):
+@pytest.mark.parametrize("fraction", [0.01, 0.05, 0.5])
+def test_replicates_with_their_own_targets_are_no_duplicates(rng, fraction):
     X = np.repeat(rng.normal(size=(300, 20)), 10, axis=0)
-    assert count(X, rng.random(3_000) < share) == 0
+    assert count(X, rng.random(3_000) < fraction) == 0
     assert count(X, rng.random(3_000)) == 0
 
 
@@ -112,7 +112,7 @@ def test_a_survival_target_is_part_of_the_row(rng):
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
-def test_empty_rows_are_no_copies(rng, container):
+def test_empty_rows_are_no_duplicates(rng, container):
     X, y = FEATURES["zero-inflated"](rng, (270, 200)), np.arange(270) % 3
     X[1::3] = 0
     assert count(container(X), y) == count(container(X - X.mean(axis=0)), y) == 0
@@ -126,13 +126,14 @@ def test_a_function_of_few_values(rng, n_levels):
     assert count((x[:, None] % 10) ** np.arange(1, 9), x % 10) == 0
 
 
+@pytest.mark.slow
 def test_independent_rows_of_few_values_that_go_together(rng):
     """As in surveys and words, columns agree far more than independent ones would."""
     n_with_equal_rows = n_warned = 0
     for _ in range(300):
         n, p = (10 ** rng.uniform([1.5, 0], [3.7, 2.3])).astype(int)
-        common, share = rng.normal(size=(n, 1)), rng.choice([0, 0.5, 0.9, 0.99])
-        Z = share**0.5 * common + (1 - share) ** 0.5 * rng.normal(size=(n, p))
+        common, fraction = rng.normal(size=(n, 1)), rng.choice([0, 0.5, 0.9, 0.99])
+        Z = fraction**0.5 * common + (1 - fraction) ** 0.5 * rng.normal(size=(n, p))
         X = np.ceil(Z - rng.choice([0, 1, 2.5])).clip(0, rng.choice([1, 2, 4]))
         y = np.argsort(np.argsort(rng.choice([common[:, 0], rng.random(n)]))) < n / 2
         n_with_equal_rows += pd.DataFrame(np.c_[X, y]).duplicated().sum() > n / 10

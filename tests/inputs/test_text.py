@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_rankcover import RankCoverSelector
 
-from .helpers import scores
+from ..helpers import scores
 
 N = 120
 Y = np.random.default_rng(0).normal(size=N)

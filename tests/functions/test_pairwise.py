@@ -5,7 +5,7 @@ from scipy import sparse
 
 from sklearn_rankcover import rankcover_pairwise
 
-from .helpers import FEATURES, METHODS, scores
+from ..helpers import FEATURES, METHODS, scores
 
 
 def related_columns(rng, n):

@@ -27,16 +27,16 @@ FRAMES = [pd.DataFrame, pl.DataFrame, pa.table]
 @pytest.mark.parametrize("frame", FRAMES)
 def test_fit_settles_the_kind_of_output(frame):
     whole = frame({"a": list(range(N)), "dropped": NOISE})
-    gappy = frame({"a": list(range(N)), "dropped": [None, *NOISE[1:]]})
-    for fitted, kind in (whole, np.ndarray), (gappy, type(gappy)):
+    incomplete = frame({"a": list(range(N)), "dropped": [None, *NOISE[1:]]})
+    for fitted, kind in (whole, np.ndarray), (incomplete, type(incomplete)):
         selector = RankCoverSelector(k=1).fit(fitted, Y)
-        for X in whole, gappy:
+        for X in whole, incomplete:
             assert type(selector.transform(X)) is kind
             assert_array_equal(selector.transform(X), np.arange(N)[:, None])
 
 
 @pytest.mark.parametrize("frame", FRAMES)
-def test_a_gap_that_fit_did_not_see_is_nan(frame):
+def test_a_missing_value_that_fit_did_not_see_is_nan(frame):
     selector = RankCoverSelector(k=2).fit(frame({"a": NOISE, "b": NOISE[::-1]}), Y)
     kept = selector.transform(frame({"a": [None], "b": [2]}))
     assert kept.dtype == float
@@ -70,11 +70,25 @@ def test_any_frame_to_pandas_or_polars(frame):
     assert kept.to_dict(as_series=False) == {"count": MIXED["count"], "when": DATES}
 
 
+@pytest.mark.parametrize("index", [["day"], ["day", "a"]])
+def test_arrow_columns_that_were_an_index_stay_columns(index):
+    frame = pd.DataFrame({"n": pd.array(MIXED["count"]), "a": NOISE, "day": DATES})
+    table = pa.Table.from_pandas(frame.set_index(index))
+    kept = RankCoverSelector(k=3).set_output(transform="pandas").fit_transform(table, Y)
+    pd.testing.assert_frame_equal(kept, frame[table.column_names])
+
+
+def test_arrow_table_from_a_frame_with_integer_labels_and_an_index():
+    table = pa.Table.from_pandas(pd.DataFrame({0: NOISE}, pd.Index(Y, name="day")))
+    kept = RankCoverSelector(k=2).set_output(transform="pandas").fit_transform(table, Y)
+    assert kept.to_dict("list") == {"0": NOISE, "day": Y.tolist()}
+
+
 def test_polars_to_pandas_without_pyarrow(monkeypatch):
     def refuse(*args, **kwargs):
         raise ModuleNotFoundError("No module named 'pyarrow'")
 
-    monkeypatch.setattr(pl.DataFrame, "to_pandas", refuse)
+    monkeypatch.setattr(pl.Series, "to_pandas", refuse)
     selector = RankCoverSelector(k=2).set_output(transform="pandas")
     kept = selector.fit_transform(pl.DataFrame(MIXED), Y)
     assert [dtype.kind for dtype in kept.dtypes] == ["f", "M"]
@@ -94,7 +108,7 @@ def test_nullable_columns_in_a_column_transformer(dtype):
 
 
 @pytest.mark.parametrize("frame", FRAMES)
-def test_inverse_transform_of_gaps_and_dates(frame):
+def test_inverse_transform_of_missing_values_and_dates(frame):
     selector = RankCoverSelector(k=2)
     restored = selector.inverse_transform(selector.fit_transform(frame(MIXED), Y))
     assert pd.isna(restored[0, 0])

@@ -1,30 +1,41 @@
 """A Dask array gives what its values give, on any scheduler and in bounded memory."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import dask
 import dask.array as da
 import dask.dataframe as dd
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
 
-from sklearn_rankcover import RankCoverSelector, rankcover_test
+from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector, rankcover_test
 from sklearn_rankcover._engine import dask as engine
 from sklearn_rankcover._engine.problem import Problem
 
-from .helpers import scores
-from .test_execution import X, Y
+from ..helpers import scores
+from ..tables import X, Y
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture
 def small_memory(monkeypatch):
     """Limits under which X, by rows, is too large to join in memory."""
-    monkeypatch.setattr(engine, "_MOST_CHUNK_BYTES", 11 * X[:, 0].nbytes)
-    monkeypatch.setattr(engine, "_MOST_JOINED_BYTES", 22 * X[:, 0].nbytes)
+    monkeypatch.setattr(engine, "_MAX_CHUNK_BYTES", 11 * X[:, 0].nbytes)
+    monkeypatch.setattr(engine, "_MAX_JOINED_BYTES", 22 * X[:, 0].nbytes)
 
 
 @pytest.mark.parametrize("chunks", [(300, 80), (64, 80), (64, 30), (100, 7), (300, 1)])
@@ -54,7 +65,7 @@ def test_chunks_of_rows_are_not_held_together():
 
     lazy = da.random.default_rng(0).random((4_000, 600), chunks=(100, 600))
     with pytest.MonkeyPatch.context() as patch, dask.config.set(scheduler="sync"):
-        patch.setattr(engine, "_MOST_CHUNK_BYTES", lazy.nbytes // 20)
+        patch.setattr(engine, "_MAX_CHUNK_BYTES", lazy.nbytes // 20)
         tracemalloc.start()
         records = engine.run_chunks(lazy, None, Count(), verbose=0)
         peak = tracemalloc.get_traced_memory()[1]
@@ -65,7 +76,7 @@ def test_chunks_of_rows_are_not_held_together():
 
 def test_a_cluster_sends_each_chunk_of_rows_on_its_own(monkeypatch):
     """To merge them first, the workers would hold most of the array."""
-    monkeypatch.setattr(engine, "_cluster", lambda _: True)
+    monkeypatch.setattr(engine, "_client_for", lambda _: True)
     lazy = da.random.default_rng(0).random((8_000, 20_000), chunks=(200, 20_000))
     with engine._in_whole_columns(lazy) as columns:
         assert sum("transfer" in str(key) for key in columns.dask) >= 40
@@ -82,7 +93,7 @@ def test_unknown_length():
     assert_array_equal(selected.compute(), selector.transform(X[rows]))
 
 
-def test_masks_are_gaps():
+def test_masked_values_are_missing():
     x = np.ma.masked_greater(X[:, 0], 1)
     lazy = da.from_array(x, 100, asarray=False)
     assert rankcover_test(lazy, Y[:, 0]) == rankcover_test(x.filled(np.nan), Y[:, 0])
@@ -111,13 +122,13 @@ def test_progress_on_a_local_scheduler(capsys, chunks):
     assert "80/80" in capsys.readouterr().err.split("\r")[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_memory")
 def test_worker_processes(monkeypatch, capsys):
     expected, lazy = RankCoverSelector(k=5).fit(X, Y), da.from_array(X, (128, 25))
     monkeypatch.setattr(Problem, "test", None)  # only the workers can score
-    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, processes=True, **settings) as cluster,
+        LocalCluster(n_workers=2, processes=True, **LOOPBACK) as cluster,
         Client(cluster),
     ):
         for verbose, chunks in (0, (300, 25)), (1, (128, 80)):
@@ -133,3 +144,69 @@ def test_worker_processes(monkeypatch, capsys):
             pytest.raises(TypeError, match="None"),
         ):
             selector.fit(lazy, Y)
+
+
+@pytest.fixture
+def cluster():
+    """One worker with a single thread, so that a task that blocks it would hang."""
+    with LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        **LOOPBACK,
+    ) as cluster:
+        yield cluster
+
+
+@pytest.mark.parametrize("verbose", [0, 1])
+def test_a_client_that_is_not_the_default(cluster, capsys, verbose):
+    with (
+        Client(cluster, set_as_default=False) as client,
+        dask.config.set(scheduler=client),
+    ):
+        found = scores(da.from_array(X, (300, 25)), Y, verbose=verbose)
+    assert_array_equal(found, scores(X, Y))
+    assert ("80/80" in capsys.readouterr().err) == bool(verbose)
+
+
+@pytest.mark.parametrize("verbose", [0, 1])
+def test_cross_validation_under_joblibs_dask_backend(cluster, verbose):
+    """Each fit is then itself a task, which must free its thread while it waits."""
+    model = make_pipeline(RankCoverSelector(k=2, verbose=verbose), Ridge())
+    dense = X[:, :40]
+    expected = cross_val_score(model, dense, Y[:, 0], cv=2)
+
+    def validate():
+        lazy = da.from_array(dense, (300, 20))
+        with joblib.parallel_config(backend="dask"):
+            return cross_val_score(model, lazy, Y[:, 0], cv=2, n_jobs=2)
+
+    with Client(cluster):
+        found = ThreadPoolExecutor(1).submit(validate).result(timeout=60)
+    assert found == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(
+    not hasattr(da, "array_expr_enabled"), reason="this Dask has no query planning"
+)
+def test_query_planning():
+    """Dask reads that setting on import, so these tests run again in a new process."""
+    tests = "however_chunked or transform_stays_lazy or local_scheduler or the_default"
+    done = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", Path(__file__), "-k", tests],
+        env=os.environ | {"DASK_ARRAY__QUERY_PLANNING": "True", "PYTEST_ADDOPTS": ""},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize("selector", [RankCoverSelector, RankCoverJointSelector])
+def test_transform_stays_lazy(selector):
+    lazy = da.from_array(X, (128, 25))
+    fitted = selector(k=4, always_keep=[24, 25]).fit(lazy, Y[:, 0])
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+        kept = fitted.transform(lazy)
+    assert_array_equal(kept.compute(), X[:, fitted.get_support()])

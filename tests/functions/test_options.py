@@ -9,8 +9,8 @@ from sklearn_rankcover import RankCoverSelector, rankcover_score, rankcover_test
 from sklearn_rankcover._parts.cover import simulated
 from sklearn_rankcover.datasets import RELATIONSHIPS, make_relationship
 
-from . import naive
-from .helpers import METHODS, assert_size, scores
+from .. import naive
+from ..helpers import METHODS, assert_size, scores
 
 OPTIONS = [
     {"metric": "euclidean"},
@@ -22,10 +22,10 @@ OPTIONS = [
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_size(rng, options):
+def test_type_i_error_rate(rng, options):
     _, pvalues = rankcover_score(rng.random((50, 60_000)), np.arange(50), **options)
     assert_size(pvalues, 0.05, 1.02, least=0.9)
-    assert_size(pvalues, 1e-3, 1.15)
+    assert_size(pvalues, 1e-3, 1.15, least=0.7)
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)

@@ -8,7 +8,6 @@ import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
-import h5py
 import joblib
 import numpy as np
 import pandas as pd
@@ -16,18 +15,12 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from sklearn_rankcover import RankCoverSelector, rankcover_pairwise
+from sklearn_rankcover import rankcover_pairwise
 from sklearn_rankcover._engine import blocks as _blocks
 from sklearn_rankcover._engine.problem import Problem
 
-from .helpers import scores
-
-rng = np.random.default_rng(0)
-X = np.c_[
-    rng.normal(size=(300, 40)), rng.poisson(0.4, (300, 20)), rng.random((300, 20))
-]
-X[:, 60:] = np.where(X[:, 60:] < 0.1, np.nan, X[:, 60:].round(2))
-Y = np.c_[X[:, 0] ** 2, X[:, 40].clip(0, 2)]
+from ..helpers import scores
+from ..tables import X, Y
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2, -1])
@@ -40,7 +33,8 @@ def test_any_threads_and_blocks(monkeypatch, n_jobs, width, kind):
 
 
 def test_parallel_config_sets_the_number_of_threads(monkeypatch):
-    test, barrier = Problem.test, threading.Barrier(2, timeout=30)
+    test = Problem.test
+    barrier = threading.Barrier(2, timeout=30)
 
     def test_together(self, block):
         barrier.wait()
@@ -113,48 +107,10 @@ def test_neither_a_memory_map_nor_a_sparse_matrix_is_converted_whole(tmp_path):
     assert peak_bytes(thin, Y[:, 0]) < mapped.nbytes / 2
 
 
-class Sliced:
-    """No more than a shape, a dtype and slices, whose sizes it notes."""
-
-    def __init__(self, values, chunks=None):
-        self._values, self.chunks, self.sizes = values, chunks, []
-        self.shape, self.dtype = values.shape, values.dtype
-
-    def __getitem__(self, key):
-        assert all(isinstance(part, slice) for part in key)
-        self.sizes.append(self._values[key].size)
-        return self._values[key].copy()
-
-
-@pytest.mark.parametrize("chunks", [None, (10, 80), (100, 7)])
-@pytest.mark.parametrize(
-    "kind", [np.asarray, np.ma.masked_invalid, lambda X: X.astype(object)]
-)
-def test_anything_that_slices_is_read_in_parts(monkeypatch, chunks, kind):
-    expected, source = RankCoverSelector(k=9).fit(X, Y), Sliced(kind(X), chunks)
-    monkeypatch.setattr(_blocks, "block_width", lambda *_: 4)
-    selector = RankCoverSelector(k=9).fit(source, Y)
-    assert_array_equal(selector.scores_, expected.scores_)
-    kept = np.ma.filled(selector.transform(source), np.nan).astype(float)
-    assert_array_equal(kept, expected.transform(X))
-    assert max(source.sizes) < X.size / 8
-
-
-def test_an_hdf5_file(tmp_path):
-    with h5py.File(tmp_path / "data.h5", "w") as file:
-        file["X"], file["y"] = X, Y
-        kept = RankCoverSelector(k=9).fit_transform(file["X"], file["y"])
-        with pytest.raises(ValueError, match=r"type File.*one of the arrays in it"):
-            scores(file, Y)
-    assert_array_equal(kept, RankCoverSelector(k=9).fit_transform(X, Y))
-
-
 def test_a_frame_of_sparse_columns_stays_sparse():
     labels = np.arange(6_000) % 500
-    frame, y = (
-        pd.get_dummies(labels, sparse=True),
-        np.sin(labels) + np.arange(6_000) % 7,
-    )
+    frame = pd.get_dummies(labels, sparse=True)
+    y = np.sin(labels) + np.arange(6_000) % 7
     assert_array_equal(scores(frame, y), scores(frame.to_numpy(), y))
     assert peak_bytes(frame, y) < frame.size
 
