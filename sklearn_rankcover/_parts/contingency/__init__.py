@@ -1,0 +1,1 @@
+"""Each column against the target, as a contingency table of their bins."""

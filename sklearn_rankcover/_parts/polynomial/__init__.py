@@ -1,0 +1,1 @@
+"""The polynomial rank test: Neyman's smooth test of independence."""
