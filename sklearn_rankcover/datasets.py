@@ -16,7 +16,8 @@ def _cubic(x: Array, _: Array) -> Array:
     return 128 * (x - 1 / 3) ** 3 - 48 * (x - 1 / 3) ** 2 - 12 * (x - 1 / 3)
 
 
-# The curve, from x and a uniform draw that picks a branch; and the error's full size.
+# For each relationship: y as a function of x and of a uniform draw that picks a branch,
+# and the standard deviation of the error at noise=1.
 _CURVES: dict[str, tuple[Callable[[Array, Array], Array], float]] = {
     "linear": (lambda x, _: x, 1),
     "quadratic": (lambda x, _: 4 * (x - 0.5) ** 2, 1),
@@ -33,6 +34,7 @@ _X = {
     "normal": stats.truncnorm(-(3**0.5), 3**0.5, loc=0.5, scale=12**-0.5),
     "beta": stats.beta(0.5, 0.5),
 }
+# Each has mean 0 and variance 1.
 _ERRORS = {
     "uniform": stats.uniform(-(3**0.5), 12**0.5),
     "normal": stats.norm(),
@@ -86,7 +88,7 @@ def make_relationship(
     Returns
     -------
     x : ndarray of shape (n_samples,)
-        The driving variable.
+        The explanatory variable.
     y : ndarray of shape (n_samples,)
         The curve plus the error.
 
@@ -101,7 +103,8 @@ def make_relationship(
     require_one_of("x_distribution", x_distribution, DISTRIBUTIONS)
     require_one_of("error_distribution", error_distribution, DISTRIBUTIONS)
     _check_size_and_noise(n_samples, noise)
-    rng, (curve, scale) = _generator(random_state), _CURVES[relationship]
+    rng = _generator(random_state)
+    curve, scale = _CURVES[relationship]
     x = _X[x_distribution].rvs(n_samples, random_state=rng)
     error = _ERRORS[error_distribution].rvs(n_samples, random_state=rng)
     return x, curve(x, rng.random(n_samples)) + noise * scale * error
@@ -157,7 +160,8 @@ def make_wide_table(
         holds, "n_relevant", n_relevant, f"an int from 0 to n_features={n_features}"
     )
     rng = _generator(random_state)
-    X, y = np.empty((n_samples, n_features)), rng.random(n_samples)
+    X = np.empty((n_samples, n_features))
+    y = rng.random(n_samples)
     turns = rng.permutation(n_features)
     for column, turn in enumerate(turns):
         curve, scale = _CURVES[RELATIONSHIPS[turn % len(RELATIONSHIPS)]]

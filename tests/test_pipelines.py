@@ -38,8 +38,10 @@ class FirstColumnAsRisk(BaseEstimator):
 
 @pytest.mark.parametrize("selector", [RankCoverSelector, RankCoverJointSelector])
 def test_a_survival_target_reaches_the_model(rng, selector):
-    X, y = rng.normal(size=(300, 8)), np.empty(300, [("event", bool), ("time", float)])
-    y["event"], y["time"] = rng.random(300) < 0.7, rng.exponential(np.exp(-2 * X[:, 5]))
+    X = rng.normal(size=(300, 8))
+    y = np.empty(300, [("event", bool), ("time", float)])
+    y["event"] = rng.random(300) < 0.7
+    y["time"] = rng.exponential(np.exp(-2 * X[:, 5]))
     pipeline = make_pipeline(selector(k=1), FirstColumnAsRisk())
     search = GridSearchCV(pipeline, {}, cv=3).fit(X, y)
     assert search.best_estimator_[0].get_support(indices=True).tolist() == [5]

@@ -21,10 +21,13 @@ from ._variables import Variable, in_groups
 
 #: The letters of small type that fit side by side under a panel.
 _LETTERS_ACROSS = 36
+#: The width of a digit and the height of a line, in points, at the default font size.
+_LETTER_POINTS = 6.5
+_LINE_POINTS = 16
 
 
 class _RoundLogTicks(Locator):
-    """As many of 1, 2, 5, 10, ... as fit, after 0 if the scale starts out linear."""
+    """Ticks at as many of 1, 2, 5, 10, ... as fit, and at 0 on a symlog scale."""
 
     def __init__(self, linear_up_to: float) -> None:
         self._linear_up_to = linear_up_to
@@ -34,7 +37,8 @@ class _RoundLogTicks(Locator):
         low, high = sorted(axis.get_view_interval())
         start = self._linear_up_to / 2 or low
         powers = range(math.floor(math.log10(start)), math.ceil(math.log10(high)) + 1)
-        decades, is_x = 10.0 ** np.array(powers), isinstance(axis, XAxis)
+        decades = 10.0 ** np.array(powers)
+        is_x = isinstance(axis, XAxis)
         choices = [np.outer(decades, steps).ravel() for steps in ([1, 2, 5], [1, 3])]
         for choice in choices + [decades[::step] for step in range(1, len(decades))]:
             ticks = choice[(choice >= max(start, low)) & (choice <= high)]
@@ -43,27 +47,27 @@ class _RoundLogTicks(Locator):
             size = axis.axes.bbox.size[0 if is_x else 1] * 72 / axis.figure.dpi
             points = np.diff(places[1:-1]) / (places[-1] - places[0]) * size
             letters = np.array([len(format_number(tick)) for tick in ticks])
-            if (points > (6.5 * letters[1:] + 4 if is_x else 16)).all():
+            needed = _LETTER_POINTS * letters[1:] + 4 if is_x else _LINE_POINTS
+            if (points > needed).all():
                 break
         return ticks
 
 
 def set_log_scale(axis: Axis, linear_up_to: float = 0) -> None:
-    """A log scale with plain ticks. It reaches 0 if it is linear up to some value."""
-    set_scale = (
-        axis.axes.set_xscale if isinstance(axis, XAxis) else axis.axes.set_yscale
-    )
+    """Set a log scale with plain ticks, or a symlog scale if ``linear_up_to`` > 0."""
+    ax = axis.axes
+    set_axis_scale = ax.set_xscale if isinstance(axis, XAxis) else ax.set_yscale
     if linear_up_to:
-        set_scale("symlog", linthresh=linear_up_to, linscale=0.6)
+        set_axis_scale("symlog", linthresh=linear_up_to, linscale=0.6)
     else:
-        set_scale("log")
+        set_axis_scale("log")
     axis.set_major_locator(_RoundLogTicks(linear_up_to))
     axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
     axis.set_minor_locator(NullLocator())
 
 
 def set_number_ticks(axis: Axis, largest: float, integer: bool = False) -> None:
-    """Fewer ticks where their labels are long."""
+    """Set round ticks, and fewer of them where their labels are long."""
     n_bins = 4 if isinstance(axis, XAxis) and not 0.1 < largest < 1e4 else 6
     axis.set_major_locator(MaxNLocator(n_bins, steps=[1, 2, 5, 10], integer=integer))
     axis.set_major_formatter(formatter := ScalarFormatter())
@@ -71,13 +75,13 @@ def set_number_ticks(axis: Axis, largest: float, integer: bool = False) -> None:
 
 
 def _has_long_tail(values: Array) -> bool:
-    """Whether three rows in four would share a tenth of a linear axis."""
+    """Return whether three rows in four would lie in a tenth of a linear axis."""
     low, bulk, high = np.quantile(values, [0, 0.75, 1])
     return 0 <= low < bulk and 10 * (bulk - low) < high - low and high > 30 * low
 
 
 def is_clumped(variable: Variable) -> bool:
-    """Whether no scale would spread the rows, as where -999 stands for a gap."""
+    """Return whether no scale would spread the rows, as when -999 means missing."""
     values = variable.values[~np.isnan(variable.values)]
     if variable.kind != "number" or not len(values) or in_groups(variable):
         return False
@@ -87,7 +91,7 @@ def is_clumped(variable: Variable) -> bool:
 
 
 def set_scale(axis: Axis, variable: Variable) -> None:
-    """The scale and ticks for a variable drawn at its own values."""
+    """Set the scale and ticks for a variable that is drawn at its own values."""
     values = variable.values[~np.isnan(variable.values)]
     if not len(values):
         axis.set_ticks([])
@@ -108,7 +112,7 @@ def set_scale(axis: Axis, variable: Variable) -> None:
 
 
 def set_labels(axis: Axis, labels: list[str], places: Array | None = None) -> None:
-    """Name every group. Names are slanted only where they would touch."""
+    """Label every group. The labels are slanted only where they would touch."""
     style: dict[str, Any] = {"fontsize": "small" if len(labels) <= 16 else "x-small"}
     if isinstance(axis, XAxis):
         labels = [shorten(label, 24) for label in labels]

@@ -1,4 +1,4 @@
-"""The cover of one pair of variables."""
+"""Plot the cover of two variables: the area under disks around their ranks."""
 
 import math
 import warnings
@@ -20,7 +20,7 @@ from .._limits import LEAST_ROWS
 from .._parts.cover.disk import Disk
 from .._typing import Array, Seed
 from ._axes import set_number_ticks
-from ._pairs import Classes, Ordered, scatter
+from ._pairs import Classes, Continuous, scatter
 from ._panels import (
     OTHER,
     PALE,
@@ -34,25 +34,27 @@ from ._panels import (
     sample_rows,
 )
 from ._survival import Survival
-from ._targets import read_one_target
+from ._targets import Target, read_one_target
 from ._variables import Variable, read_variable
 
-_MOST_PIXELS = 1_500
+#: The side of the largest image of a cover, which is more than a panel can show.
+_MAX_PIXELS = 1_500
 
 
 def _draw_cover(ax: Axes, permutation: Array, disk: Disk) -> None:
+    """Draw the rank scatter plot over the area that its disks cover."""
     n = len(permutation)
     radius = float(disk.radius_at(np.array(n)))
-    margin = math.floor(radius)
-    side = n + 2 * margin
-    pixel = math.ceil(side / _MOST_PIXELS)
-    bare = np.ones((math.ceil(side / pixel),) * 2, bool)
-    bare[(permutation + margin) // pixel, (np.arange(n) + margin) // pixel] = False
+    border = math.floor(radius)
+    side = n + 2 * border
+    pixel = math.ceil(side / _MAX_PIXELS)
+    is_empty = np.ones((math.ceil(side / pixel),) * 2, bool)
+    is_empty[(permutation + border) // pixel, (np.arange(n) + border) // pixel] = False
     if disk.metric == "manhattan":
-        distance = ndimage.distance_transform_cdt(bare, "taxicab")
+        distance = ndimage.distance_transform_cdt(is_empty, "taxicab")
     else:
-        distance = ndimage.distance_transform_edt(bare)
-    low, high = 0.5 - margin, 0.5 - margin + len(bare) * pixel
+        distance = ndimage.distance_transform_edt(is_empty)
+    low, high = 0.5 - border, 0.5 - border + len(is_empty) * pixel
     ax.imshow(
         distance * pixel <= radius,
         ListedColormap(["white", PALE]),
@@ -67,7 +69,7 @@ def _draw_cover(ax: Axes, permutation: Array, disk: Disk) -> None:
 
 
 def _untied_ranks(values: Array) -> Array:
-    """Ranks from 1, with ties broken at random and gaps left as NaN."""
+    """Return ranks from 1, with ties broken at random and NaN left as it is."""
     order = np.random.default_rng(0).permutation(len(values))
     ranks = np.empty(len(values))
     ranks[order] = stats.rankdata(values[order], "ordinal", nan_policy="omit")
@@ -75,15 +77,17 @@ def _untied_ranks(values: Array) -> Array:
 
 
 def _draw_class_cover(ax: Axes, x: Variable, classes: Classes, named: bool) -> None:
-    """The stretches of the ranks that each class covers."""
-    ranks, codes = _untied_ranks(x.values), classes.groups.codes
+    """Draw the intervals of the ranks of x that each class covers."""
+    ranks = _untied_ranks(x.values)
+    codes = classes.groups.codes
     present = ~np.isnan(ranks)
     for line in np.unique(codes[present]):
-        own = np.sort(ranks[present & (codes == line)])
-        # The test caps the gap between neighbours of a class at pi times its mean.
-        reach = math.pi * present.sum() / len(own) / 2
-        breaks = np.diff(own) > 2 * reach
-        starts, ends = own[np.r_[True, breaks]], own[np.r_[breaks, True]]
+        members = np.sort(ranks[present & (codes == line)])
+        # The test caps the distance between neighbours of a class at pi times its mean.
+        reach = math.pi * present.sum() / len(members) / 2
+        breaks = np.diff(members) > 2 * reach
+        starts = members[np.r_[True, breaks]]
+        ends = members[np.r_[breaks, True]]
         stretches = np.c_[starts - reach, ends - starts + 2 * reach]
         ax.broken_barh(stretches.tolist(), (line - 0.4, 0.8), color=PALE, linewidth=0)
     rng = np.random.default_rng(0)
@@ -93,15 +97,41 @@ def _draw_class_cover(ax: Axes, x: Variable, classes: Classes, named: bool) -> N
 
 
 def _draw_survival_ranks(ax: Axes, x: Variable, survival: Survival) -> None:
-    """The ranks alone, as a censored time has no place to cover."""
+    """Draw the ranks without a cover, which is not defined for censored times."""
     rows = np.flatnonzero(~np.isnan(x.values))
     xs, ys = (_untied_ranks(v.values[rows]) for v in (x, survival.variable))
-    shown, size = sample_rows(np.arange(len(rows))), marker_size(len(rows))
+    shown = sample_rows(np.arange(len(rows)))
+    size = marker_size(len(rows))
     for label, colour, is_event in ("event", PICKED, True), ("censored", OTHER, False):
-        own = shown[survival.events[rows[shown]] == is_event]
-        ax.scatter(xs[own], ys[own], size, colour, linewidths=0, label=label)
+        members = shown[survival.events[rows[shown]] == is_event]
+        ax.scatter(xs[members], ys[members], size, colour, linewidths=0, label=label)
     ax.legend(fontsize="x-small", loc="upper right", framealpha=1, markerscale=2)
     set_number_ticks(ax.yaxis, len(rows), integer=True)
+
+
+def _read_target(y: Any, n_rows: int, target_type: str, needs_order: bool) -> Target:
+    """Read the target. Numbers are not guessed to be classes if it ``needs_order``."""
+    target = read_one_target(y, n_rows, target_type, "y")
+    if not (needs_order and target_type == "auto" and isinstance(target, Classes)):
+        return target
+    if read_variable(column_at(as_one_column(y), 0), False).kind == "category":
+        raise ValueError(
+            "A radius and method='auc' need a numeric or ordinal y, but y holds "
+            "labels. Leave them out to draw the cover of each class."
+        )
+    return read_one_target(y, n_rows, "continuous", "y")
+
+
+def _read_feature(table: Any) -> Variable:
+    """Read the only column of a table, and check that it has ranks to draw."""
+    feature = read_variable(column_at(table, 0), categorical=False)
+    values = feature.values[~np.isnan(feature.values)]
+    if feature.kind == "category" or len(values) < LEAST_ROWS or not np.ptp(values):
+        raise ValueError(
+            f"x must have an order, and must vary in {LEAST_ROWS} rows or more. For "
+            "categories, use plot_top_features."
+        )
+    return feature
 
 
 def plot_cover(
@@ -117,12 +147,15 @@ def plot_cover(
 ) -> Any:
     """Draw a feature against the target, and beside it their ranks and their cover.
 
+    The cover is the area under disks that are drawn around each point of the rank
+    scatter plot. Dependence concentrates the points, so that area shrinks.
+
     Parameters
     ----------
     x : array-like of shape (n_samples,)
-        The feature, which must have an order. A missing value leaves its row out.
+        A numeric or ordinal feature. A missing value leaves its row out.
     y : array-like of shape (n_samples,)
-        The target. Each class covers the ranks of x on a line of its own. Survival
+        The target. Each class covers the ranks of x on a line of its members. Survival
         has no cover, and gets its ranks alone.
     method : str, default="hybrid"
         The test whose p-value is shown, as in
@@ -137,7 +170,7 @@ def plot_cover(
         Where to draw. One Axes gets the cover alone. None makes a new figure.
     target_type : {"auto", "continuous", "classes", "survival"}, default="auto"
         As in :func:`~sklearn_rankcover.rankcover_score`. With a ``radius`` or
-        ``method="auc"``, numbers are taken as ordered.
+        ``method="auc"``, numbers are taken as continuous.
 
     Returns
     -------
@@ -156,24 +189,11 @@ def plot_cover(
     # The picture and the test must draw the same seed from a generator.
     options = read_options(method, metric, radius, deepcopy(random_state), n_rows)
     needs_order = method == "auc" or (radius is not None and method != "dcor")
-    target = read_one_target(y, n_rows, target_type, "y")
-    if needs_order and target_type == "auto" and isinstance(target, Classes):
-        if read_variable(column_at(as_one_column(y), 0), False).kind == "category":
-            raise ValueError(
-                "A radius and method='auc' need an ordered y, but y holds labels. "
-                "Leave them out to draw the cover of each class."
-            )
-        target = read_one_target(y, n_rows, "continuous", "y")
-    feature = read_variable(column_at(table, 0), categorical=False)
-    values = feature.values[~np.isnan(feature.values)]
-    if feature.kind == "category" or len(values) < LEAST_ROWS or not np.ptp(values):
-        raise ValueError(
-            f"x must have an order, and must vary in {LEAST_ROWS} rows or more. For "
-            "categories, use plot_top_features."
-        )
-    target_type = "continuous" if isinstance(target, Ordered) else target_type
+    target = _read_target(y, n_rows, target_type, needs_order)
+    feature = _read_feature(table)
+    target_type = "continuous" if isinstance(target, Continuous) else target_type
     test: dict[str, Any] = {"method": method, "metric": metric, "radius": radius}
-    with warnings.catch_warnings():  # reading the target has given them
+    with warnings.catch_warnings():  # reading the target has warned already
         warnings.simplefilter("ignore", UserWarning)
         pvalue = rankcover_test(
             x, y, target_type=target_type, random_state=random_state, **test
@@ -203,7 +223,7 @@ def plot_cover(
         title = f"T = {describe(permutations, problem)[0]:.3f}, {title}"
     if not isinstance(target, Classes):
         panel.set_ylabel(f"rank of {target.name}", **VERBATIM)
-    set_number_ticks(panel.xaxis, len(values), integer=True)
+    set_number_ticks(panel.xaxis, np.isfinite(feature.values).sum(), integer=True)
     panel.set_xlabel(f"rank of {x_name}", **VERBATIM)
     panel.set_title(title)
     if is_new:

@@ -17,8 +17,9 @@ from ._survival import Survival
 from ._targets import read_one_target
 from ._variables import by_rank, read_variable
 
+#: Three panels fit across a page, and a class's line fits one line of small type.
 _PANEL_INCHES = 3.0, 2.1
-_INCHES_A_CLASS = 0.15
+_INCHES_PER_CLASS = 0.15
 
 
 def _title(selector: Any, position: int) -> str:
@@ -30,7 +31,7 @@ def _title(selector: Any, position: int) -> str:
 
 
 def _row_of(panel: Axes) -> Any:
-    """What the panels that stand side by side have in common."""
+    """Return a key that is equal for panels that stand side by side."""
     place = panel.get_subplotspec()
     return panel if place is None else (place.get_gridspec(), place.rowspan)
 
@@ -45,12 +46,12 @@ def plot_top_features(
     selector : RankCoverSelector
         A selector fitted to a target of one output.
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
-        The features. At most 5,000 rows are drawn as points. Shares, medians and
-        curves are of all rows.
+        The features. At most 5,000 rows are drawn as points. Proportions, medians and
+        curves use all rows.
     y : array-like of shape (n_samples,)
-        The target: ordered, classes or survival.
+        The target: continuous, classes or survival.
     n_features : int, default=6
-        The most features to draw.
+        The maximum number of features to draw.
     ax : Axes or array of Axes, default=None
         Where to draw, one feature on each. None makes a new figure.
 
@@ -76,19 +77,22 @@ def plot_top_features(
         raise ValueError("plot_top_features needs a target y of one output.")
     unnamed = "class" if selector.target_type_ == "classes" else "target"
     target = read_one_target(y, X.shape[0], selector.target_type_, unnamed)
-    best, names = best_first(selector)[:n_features], feature_names(selector)
+    best = best_first(selector)[:n_features]
+    names = feature_names(selector)
     declared = declared_categorical(X, selector.categorical_features)
     from_dtype = isinstance(selector.categorical_features, str)
     if is_new := ax is None:
         n_lines = len(target.groups.labels) if isinstance(target, Classes) else 0
-        size = _PANEL_INCHES[0], max(_PANEL_INCHES[1], _INCHES_A_CLASS * n_lines)
+        size = _PANEL_INCHES[0], max(_PANEL_INCHES[1], _INCHES_PER_CLASS * n_lines)
         ax = new_panels(len(best), min(len(best), max(3, math.isqrt(len(best)))), size)
     rows_begun = set()
     for panel, position in zip(np.ravel(ax), best, strict=False):
         x = read_variable(column_at(X, position), declared[position], from_dtype)
-        name, title = shorten(names[position], 36), _title(selector, position)
+        name = shorten(names[position], 36)
+        title = _title(selector, position)
         if is_clumped(x) and not isinstance(target, Survival):
-            x, name = by_rank(x), f"{shorten(name, 26)} (by rank)"
+            x = by_rank(x)
+            name = f"{shorten(name, 26)} (by rank)"
         target.draw(panel, x, first_in_row=_row_of(panel) not in rows_begun)
         rows_begun.add(_row_of(panel))
         if isinstance(target, Survival):  # whose x axis is the time

@@ -9,21 +9,25 @@ from matplotlib.axes import Axes
 
 from .._typing import Array
 
-PICKED, OTHER, LINE, PALE = "#1f6fb2", "#a6a6a6", "#c8401e", "#bcd7ee"
+PICKED = "#1f6fb2"
+OTHER = "#a6a6a6"
+LINE = "#c8401e"
+PALE = "#bcd7ee"
 #: Text options under which a name appears as typed.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
-MOST_POINTS = 5_000
-#: Near the least float. Beyond it, an exponent is no longer read as a chance.
+#: More points than this only hide each other, and make drawing slow.
+MAX_POINTS = 5_000
+#: 1e-300 is near the smallest float. Smaller p-values are shown as a bound.
 _LARGEST_SCORE_SHOWN = 300
 
 
 def one_panel(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    """The given axes, or new ones."""
+    """Return the given axes, or new ones."""
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
 def new_panels(n_panels: int, n_columns: int, size: tuple[float, float]) -> Any:
-    """A grid of panels, each of ``size`` inches until ``make_room`` is called."""
+    """Make a grid of panels of ``size`` inches. Call ``make_room`` after drawing."""
     n_rows = math.ceil(n_panels / n_columns)
     figure = plt.figure(figsize=(size[0] * n_columns, size[1] * n_rows))
     grid = figure.add_gridspec(
@@ -45,20 +49,21 @@ def make_room(panels: Any) -> None:
     figure.set_layout_engine("constrained")
 
 
-def shorten(name: Any, most: int = 40) -> str:
-    """A name on one line, that leaves room for the plot."""
-    text, half = " ".join(str(name).splitlines()), most // 2
-    return text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}"
+def shorten(name: Any, max_length: int = 40) -> str:
+    """Put a name on one line, and cut out its middle if it is too long."""
+    text = " ".join(str(name).splitlines())
+    half = max_length // 2
+    return text if len(text) <= max_length else f"{text[:half]}…{text[1 - half :]}"
 
 
 def name_of(data: Any, default: str) -> str:
-    """The name of a series, if it has one."""
+    """Return the name of a series, or the default if it has none."""
     name = getattr(data, "name", None)
     return default if name is None or str(name) == "" else shorten(name)
 
 
 def format_pvalue(score: float) -> str:
-    """The p-value of a score."""
+    """Format the p-value of a score, which is -log10(p)."""
     if score > _LARGEST_SCORE_SHOWN:
         return f"p < 1e-{_LARGEST_SCORE_SHOWN}"
     if score < 3:
@@ -68,15 +73,15 @@ def format_pvalue(score: float) -> str:
 
 
 def format_number(value: float) -> str:
-    """Three digits, or a whole number in full."""
+    """Format a number with three digits, or a large one in full."""
     return f"{value:.0f}" if 100 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
 
 
 def sample_rows(rows: Array) -> Array:
-    """As many of some rows as are worth drawing, always the same ones."""
-    return np.random.default_rng(0).permutation(rows)[:MOST_POINTS]
+    """Sample as many rows as are worth drawing, always the same ones."""
+    return np.random.default_rng(0).permutation(rows)[:MAX_POINTS]
 
 
 def marker_size(n_points: int) -> float:
-    """Smaller points where there are more."""
+    """Return the area of a marker, which is smaller when there are more points."""
     return float(np.clip(3_000 / max(n_points, 1), 2, 14))

@@ -17,8 +17,10 @@ from .._typing import Array
 from ._axes import set_log_scale
 from ._panels import LINE, OTHER, PALE, PICKED, VERBATIM, one_panel, shorten
 
+#: Cut-offs lie below a score of 10, so that part of a compressed axis stays linear.
 _LINEAR_UP_TO = 10
-_ROWS_A_DECADE = 2.5
+#: The height of a tenfold range of unnamed features, in bars.
+_LINES_PER_DECADE = 2.5
 _CUTOFF_NAMES = {
     "bh": "FDR",
     "by": "FDR",
@@ -29,7 +31,7 @@ _CUTOFF_NAMES = {
 
 
 def _thinned_ranks(first: int, last: int) -> Array:
-    """Every rank at first, and then enough for a smooth curve."""
+    """Return every rank at first, and then just enough for a smooth curve."""
     return np.unique(np.geomspace(first, last, 2_000).round().astype(np.int64))
 
 
@@ -55,7 +57,7 @@ def _draw_the_rest(
     """Draw the unnamed features on a log scale of rank, and return its ticks."""
 
     def height(rank: Any) -> Any:
-        return n_named - 0.5 + _ROWS_A_DECADE * np.log10(rank / n_named)
+        return n_named - 0.5 + _LINES_PER_DECADE * np.log10(rank / n_named)
 
     parts = [(n_named, n_kept, PICKED), (max(n_named, n_kept), len(scores), OTHER)]
     for before, last, colour in parts:
@@ -68,6 +70,32 @@ def _draw_the_rest(
     decades = [10**i for i in range(1, 10) if 2 * n_named < 10**i < len(scores) / 2.5]
     last_tick = [len(scores)] if len(scores) > 1.7 * n_named else []
     return {height(rank): f"rank {rank:,}" for rank in decades + last_tick}
+
+
+def _draw_cutoff_and_legend(ax: Axes, selector: RankCoverSelector) -> float:
+    """Draw the score that ``alpha`` requires, and return it."""
+    alpha = selector.alpha
+    correction = selector.correction
+    cutoff = -math.log10(largest_passing_pvalue(selector.qvalues_, alpha, correction))
+    label = f"{_CUTOFF_NAMES[correction]} ≤ {alpha:g}"
+    line = ax.axvline(cutoff, color=LINE, linestyle="--", label=label)
+    selected = selector.get_support()
+    always = selector._always_kept()
+    kept = Patch(
+        color=PICKED, label=f"{selected.sum():,} of {len(selected):,} selected"
+    )
+    forced = [Patch(color=PALE, label="always kept")] if always.any() else []
+    ax.legend(
+        handles=[kept, *forced, line],
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.5,
+    )
+    return cutoff
 
 
 def plot_scores(
@@ -99,13 +127,16 @@ def plot_scores(
     """
     _require_pvalues(selector, "plot_scores")
     require_count("n_names", n_names)
-    selected, always = selector.get_support(), selector._always_kept()
-    order, names = best_first(selector), feature_names(selector)
+    selected = selector.get_support()
+    always = selector._always_kept()
+    order = best_first(selector)
+    names = feature_names(selector)
     is_named = np.arange(len(order)) < n_names
     is_named[np.flatnonzero(always[order])[:n_names]] = True
-    order, n_named = np.r_[order[is_named], order[~is_named]], int(is_named.sum())
+    order = np.r_[order[is_named], order[~is_named]]
+    n_named = int(is_named.sum())
     scores = selector.scores_[order]
-    n_lines = n_named + _ROWS_A_DECADE * math.log10(len(order) / n_named)
+    n_lines = n_named + _LINES_PER_DECADE * math.log10(len(order) / n_named)
     ax = one_panel(ax, (6.4, 1.6 + 0.19 * n_lines))
     colours = np.select([always, selected], [PALE, PICKED], OTHER)[order[:n_named]]
     bars = ax.barh(range(n_named), scores[:n_named], color=colours)
@@ -119,22 +150,7 @@ def plot_scores(
     ax.set_yticks(list(ticks), list(ticks.values()), **VERBATIM)
     ax.set_ylim(n_lines, -1)
 
-    alpha, correction = selector.alpha, selector.correction
-    cutoff = -math.log10(largest_passing_pvalue(selector.qvalues_, alpha, correction))
-    label = f"{_CUTOFF_NAMES[correction]} ≤ {alpha:g}"
-    line = ax.axvline(cutoff, color=LINE, linestyle="--", label=label)
-    kept = Patch(color=PICKED, label=f"{selected.sum():,} of {len(order):,} selected")
-    forced = [Patch(color=PALE, label="always kept")] if always.any() else []
-    ax.legend(
-        handles=[kept, *forced, line],
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=3,
-        frameon=False,
-        borderaxespad=0,
-        columnspacing=1,
-        handlelength=1.5,
-    )
+    cutoff = _draw_cutoff_and_legend(ax, selector)
     least_named = scores[min(n_names, n_named) - 1]
     compress = scores[0] > max(5 * _LINEAR_UP_TO, 10 * least_named)
     _label_scores(ax.xaxis, "score (-log10 p)", compress)
@@ -149,7 +165,7 @@ def plot_qq(pvalues: Any, *, ax: Axes | None = None) -> Axes:
     """Draw p-values against those expected by chance, on a log scale.
 
     Unrelated features lie on the diagonal or below it. If most points lie above it,
-    either most features matter, or a confounder or dependent rows are at work.
+    either most features matter, or there is a confounder, or rows are not independent.
 
     Parameters
     ----------
@@ -181,7 +197,8 @@ def plot_qq(pvalues: Any, *, ax: Axes | None = None) -> Axes:
                 "pvalues must be a fitted selector, or numbers from 0 to 1."
             )
         scores = -np.log10(np.maximum(p, np.finfo(float).tiny))
-    ax, n = one_panel(ax, (4.4, 4.2)), len(scores)
+    ax = one_panel(ax, (4.4, 4.2))
+    n = len(scores)
     ranks = _thinned_ranks(1, n) if n > 2_000 else np.arange(1, n + 1)
     expected = -np.log10(ranks / (n + 1))
     low, high = -np.log10(stats.beta.ppf([[0.975], [0.025]], ranks, n + 1 - ranks))

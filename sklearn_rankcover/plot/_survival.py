@@ -15,8 +15,9 @@ from ._pairs import by_effect
 from ._panels import VERBATIM, shorten
 from ._variables import Variable, in_groups, in_ranges
 
-_MOST_CURVES = 5
-_MOST_STEPS = 1_000
+#: More curves can't be told apart in a small panel, and more steps can't be seen.
+_MAX_CURVES = 5
+_MAX_STEPS = 1_000
 
 
 class Survival(NamedTuple):
@@ -27,12 +28,12 @@ class Survival(NamedTuple):
     events: Array
 
     def draw(self, ax: Axes, x: Variable, first_in_row: bool = True) -> None:
-        """A Kaplan-Meier curve for each category or range of ``x``."""
+        """Draw a Kaplan-Meier curve for each category or range of ``x``."""
         times = self.variable.values
         if x.kind == "category" and (groups := in_groups(x)):
             risks = log_rank_scores(times, self.events)
-            groups = by_effect(groups, -risks, _MOST_CURVES)
-            colours = colormaps["tab10"](np.arange(_MOST_CURVES))
+            groups = by_effect(groups, -risks, _MAX_CURVES)
+            colours = colormaps["tab10"](np.arange(_MAX_CURVES))
         else:
             groups = in_ranges(x, 4)
             colours = colormaps["viridis"](np.linspace(0, 0.8, len(groups.labels)))
@@ -41,7 +42,7 @@ class Survival(NamedTuple):
         for code in range(len(groups.labels)):
             curve = self._kaplan_meier(groups.codes == code)
             n_steps = len(curve.quantiles)
-            shown = np.linspace(0, n_steps - 1, min(n_steps, _MOST_STEPS)).astype(int)
+            shown = np.linspace(0, n_steps - 1, min(n_steps, _MAX_STEPS)).astype(int)
             lines += ax.step(
                 np.r_[start, curve.quantiles[shown]],
                 np.r_[1, curve.probabilities[shown]],
@@ -56,8 +57,9 @@ class Survival(NamedTuple):
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         ax.set_xlabel(self.name, **VERBATIM)
         if first_in_row:
-            ax.set_ylabel("share without an event")
+            ax.set_ylabel("fraction without an event")
 
     def _kaplan_meier(self, rows: Array) -> Any:
-        times, censored = self.variable.values[rows], ~self.events[rows]
+        times = self.variable.values[rows]
+        censored = ~self.events[rows]
         return stats.ecdf(stats.CensoredData.right_censored(times, censored)).sf

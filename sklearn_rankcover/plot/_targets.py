@@ -5,12 +5,12 @@ from typing import Any
 from .._inputs.frames import is_frame
 from .._inputs.matrix import as_one_column, column_at
 from .._inputs.target import read_target
-from ._pairs import Classes, Ordered
+from ._pairs import Classes, Continuous
 from ._panels import name_of
 from ._survival import Survival
 from ._variables import read_variable
 
-Target = Ordered | Classes | Survival
+Target = Continuous | Classes | Survival
 
 
 def read_one_target(y: Any, n_rows: int, target_type: str, unnamed: str) -> Target:
@@ -25,4 +25,4 @@ def read_one_target(y: Any, n_rows: int, target_type: str, unnamed: str) -> Targ
     name = name_of(data if is_frame(y) else y, unnamed)
     if output.kind == "classes":
         return Classes.of(name, read_variable(data, categorical=True))
-    return Ordered(name, read_variable(data, categorical=False, from_dtype=False))
+    return Continuous(name, read_variable(data, categorical=False, from_dtype=False))

@@ -17,7 +17,9 @@ from .._inputs.frames import read_column
 from .._typing import Array
 from ._panels import format_number
 
-_MOST_LEVELS_OF_FEW = 12
+#: Up to twelve values, such as months or ratings, are drawn as separate groups.
+_MAX_DISCRETE_LEVELS = 12
+#: Where one value dominates, such as 0 in counts, the others are cut into quartiles.
 _BINS_BESIDE_THE_MODE = 4
 _SECONDS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1, "ms": 1e-3}
 
@@ -25,7 +27,7 @@ _SECONDS = {"d": 86_400, "h": 3_600, "min": 60, "s": 1, "ms": 1e-3}
 class Variable(NamedTuple):
     """A column, ready to draw."""
 
-    #: NaN is a gap. An ``"order"`` or a ``"category"`` numbers its levels from 0.
+    #: NaN is missing. An ``"order"`` or a ``"category"`` has codes from 0.
     values: Array
     kind: Literal["number", "duration", "date", "order", "category"]
     #: The text for a value.
@@ -40,7 +42,7 @@ class Groups(NamedTuple):
 
 
 def _as_numpy(data: Any, rows: Array) -> Array:
-    """Some rows, none a gap. Times are those on the clock of their own zone."""
+    """Return some rows, none of them missing, with times in their own zone."""
     series = nw.from_native(data, series_only=True, pass_through=True)
     if not isinstance(series, nw.Series):
         return np.asarray(data)[rows]
@@ -53,7 +55,7 @@ def _as_numpy(data: Any, rows: Array) -> Array:
 
 
 def _unboxed(levels: Array) -> Array:
-    """Dates, durations and decimals that are objects, in numpy's own types."""
+    """Convert objects that are dates, durations or decimals to numpy's own types."""
     if levels.dtype.kind != "O" or not len(levels):
         return levels
     if all(isinstance(v, date) for v in levels):
@@ -75,7 +77,7 @@ def _text(value: Any) -> str:
 
 
 def _natural_order(levels: Array) -> Array:
-    """Numbers by value, and text by the alphabet but with "a9" before "a10"."""
+    """Argsort numbers by value, and text alphabetically with "a9" before "a10"."""
     if all(isinstance(level, Real) for level in levels):
         return np.argsort(levels)
     texts = (_text(level).casefold() for level in levels)
@@ -83,7 +85,7 @@ def _natural_order(levels: Array) -> Array:
 
 
 def _measured(levels: Array) -> Variable | None:
-    """Where sorted levels lie on an axis, if their distances have a meaning."""
+    """Place sorted dates or durations on an axis, or return None for other values."""
     if levels.dtype.kind == "M":
         years = levels[[0, -1]].astype("datetime64[Y]").astype(int) + 1970
         if years[0] < 1_000 or years[1] > 9_000:  # matplotlib's end at 1 and 9999
@@ -139,24 +141,27 @@ def read_variable(data: Any, categorical: bool, from_dtype: bool = True) -> Vari
 
 
 def by_rank(variable: Variable) -> Variable:
-    """The same values at equal distances."""
-    ranks, present = variable.values.copy(), ~np.isnan(variable.values)
+    """Space the distinct values equally, and keep their labels."""
+    ranks = variable.values.copy()
+    present = ~np.isnan(variable.values)
     levels, ranks[present] = np.unique(ranks[present], return_inverse=True)
     return Variable(ranks, "order", lambda rank: variable.text(levels[int(rank)]))
 
 
 def equal_bins(values: Array, n_bins: int) -> Array:
-    """Number up to ``n_bins`` ranges of about equal rows from 0. Ties stay together."""
+    """Assign values to at most ``n_bins`` quantile bins. Ties stay together."""
     _, levels, sizes = np.unique(values, return_inverse=True, return_counts=True)
     middles = (np.cumsum(sizes) - sizes / 2) / max(len(values), 1)
     return np.unique((middles * n_bins).astype(int), return_inverse=True)[1][levels]
 
 
 def _named(variable: Variable, bins: Array) -> Groups:
-    """Name rising bins of the rows that have a value, by their ranges."""
-    codes, present = variable.values.copy(), ~np.isnan(variable.values)
+    """Label increasing bins of the non-missing rows by their ranges."""
+    codes = variable.values.copy()
+    present = ~np.isnan(variable.values)
     _, codes[present], sizes = np.unique(bins, return_inverse=True, return_counts=True)
-    ordered, stops = np.sort(variable.values[present]), np.cumsum(sizes)
+    ordered = np.sort(variable.values[present])
+    stops = np.cumsum(sizes)
     labels = []
     for low, high in zip(ordered[stops - sizes], ordered[stops - 1], strict=True):
         first, last = variable.text(low), variable.text(high)
@@ -168,7 +173,7 @@ def _named(variable: Variable, bins: Array) -> Groups:
 
 
 def in_ranges(variable: Variable, n_bins: int) -> Groups:
-    """An ordered variable in ranges. A value that fills half of it stands alone."""
+    """Cut a variable into ranges. A value that fills half the rows stands alone."""
     values = variable.values[~np.isnan(variable.values)]
     levels, sizes = np.unique(values, return_counts=True)
     if len(levels) <= n_bins:
@@ -184,7 +189,7 @@ def in_ranges(variable: Variable, n_bins: int) -> Groups:
 
 
 def in_groups(variable: Variable) -> Groups | None:
-    """The groups of a variable whose points would lie on top of each other."""
+    """Group a variable whose points would overlap, or return None for any other."""
     values = variable.values[~np.isnan(variable.values)]
     sizes = np.unique(values, return_counts=True)[1]
     if variable.kind == "category":
@@ -193,11 +198,11 @@ def in_groups(variable: Variable) -> Groups | None:
         return None
     if len(sizes) > _BINS_BESIDE_THE_MODE and sizes.max() > 0.6 * len(values):
         return in_ranges(variable, _BINS_BESIDE_THE_MODE + 1)
-    return _named(variable, values) if len(sizes) <= _MOST_LEVELS_OF_FEW else None
+    return _named(variable, values) if len(sizes) <= _MAX_DISCRETE_LEVELS else None
 
 
 def sizes_of(groups: Groups, weights: Array | None = None) -> Array:
-    """The rows of each group, or the sum of their weights."""
+    """Return the number of rows in each group, or the sum of their weights."""
     present = ~np.isnan(groups.codes)
     return np.bincount(
         groups.codes[present].astype(int),
@@ -207,16 +212,17 @@ def sizes_of(groups: Groups, weights: Array | None = None) -> Array:
 
 
 def keep_groups(groups: Groups, kept: Array) -> Groups:
-    """Some groups in a new order, and then all others as one."""
+    """Reorder the ``kept`` groups, and pool all others into a last one."""
     labels = [groups.labels[i] for i in kept]
     if n_others := len(groups.labels) - len(kept):
         labels.append(f"{n_others:,} others")
     places = np.full(len(groups.labels) + 1, float(len(kept)))
-    places[kept], places[-1] = np.arange(len(kept)), np.nan
+    places[kept] = np.arange(len(kept))
+    places[-1] = np.nan
     return Groups(places[np.nan_to_num(groups.codes, nan=-1).astype(int)], labels)
 
 
-def best_groups(merits: Array, most: int) -> Array:
-    """The groups to name so that, with one for the others, there are ``most``."""
-    n_kept = most if len(merits) <= most else most - 1
+def best_groups(merits: Array, limit: int) -> Array:
+    """Choose the best groups so that, with one for the rest, there are ``limit``."""
+    n_kept = limit if len(merits) <= limit else limit - 1
     return np.sort(np.argsort(-merits, kind="stable")[:n_kept])

@@ -83,7 +83,8 @@ def test_a_cluster_sends_each_chunk_of_rows_on_its_own(monkeypatch):
 
 
 def test_unknown_length():
-    lazy, rows = da.from_array(X, (100, 30)), X[:, 1] > 0
+    lazy = da.from_array(X, (100, 30))
+    rows = X[:, 1] > 0
     kept = lazy[lazy[:, 1] > 0]
     selector = RankCoverSelector(k=3).fit(kept, Y[rows])
     assert_array_equal(selector.scores_, scores(X[rows], Y[rows]))
@@ -125,7 +126,8 @@ def test_progress_on_a_local_scheduler(capsys, chunks):
 @pytest.mark.slow
 @pytest.mark.usefixtures("small_memory")
 def test_worker_processes(monkeypatch, capsys):
-    expected, lazy = RankCoverSelector(k=5).fit(X, Y), da.from_array(X, (128, 25))
+    expected = RankCoverSelector(k=5).fit(X, Y)
+    lazy = da.from_array(X, (128, 25))
     monkeypatch.setattr(Problem, "test", None)  # only the workers can score
     with (
         LocalCluster(n_workers=2, processes=True, **LOOPBACK) as cluster,

@@ -36,7 +36,8 @@ def test_pvalues_have_no_floor(rng, options):
 
 
 def test_nulls_are_simulated_once_and_never_by_default(rng):
-    X, y = rng.random((30, 3)), rng.random(30)
+    X = rng.random((30, 3))
+    y = rng.random(30)
     simulated._simulate.cache_clear()
     for method in METHODS:
         assert_array_equal(
@@ -44,7 +45,8 @@ def test_nulls_are_simulated_once_and_never_by_default(rng):
         )
     scores(X, y, method="dcor", radius=3)
     assert simulated._simulate.cache_info().misses == 0
-    first, _ = scores(X, y, radius=3), scores(X, y, radius=3, random_state=1)
+    first = scores(X, y, radius=3)
+    _ = scores(X, y, radius=3, random_state=1)
     assert simulated._simulate.cache_info().misses == 1
     simulated._simulate.cache_clear()
     assert_array_equal(scores(X, y, radius=3), first)
@@ -75,7 +77,8 @@ def test_one_pair(rng, method, metric, radius):
 
 
 def test_one_pair_without_an_order(rng):
-    x, labels = rng.normal(size=60), pd.Categorical(["a", "b", "c"] * 20)
+    x = rng.normal(size=60)
+    labels = pd.Categorical(["a", "b", "c"] * 20)
     for result in (rankcover_test(x, labels), rankcover_test(labels, x)):
         assert np.isnan([result.statistic, result.strength]).all()
         assert 0 < result.pvalue <= 1

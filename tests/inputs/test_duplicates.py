@@ -36,7 +36,8 @@ def count(X, y):
 
 
 def test_one_warning_counts_the_duplicates_and_says_what_to_do(rng):
-    X, y = rng.normal(size=(270, 20))[ROWS], rng.normal(size=270)[ROWS]
+    X = rng.normal(size=(270, 20))[ROWS]
+    y = rng.normal(size=270)[ROWS]
     for call in (
         rankcover_score,
         RankCoverSelector(k=1).fit,
@@ -51,7 +52,8 @@ def test_one_warning_counts_the_duplicates_and_says_what_to_do(rng):
 @pytest.mark.parametrize("feature", FEATURES)
 @pytest.mark.parametrize("target", TARGETS)
 def test_duplicates_of_any_kind_of_row(rng, feature, target):
-    X, y = FEATURES[feature](rng, (270, 200)), TARGETS[target](270)
+    X = FEATURES[feature](rng, (270, 200))
+    y = TARGETS[target](270)
     assert (count(X, y), count(X[ROWS], y[ROWS])) == (0, 30)
 
 
@@ -77,7 +79,8 @@ def test_a_sample_has_the_fingerprints_of_its_rows(rng, container):
 
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_a_bootstrap_in_any_container(rng, container):
-    X, rows = FEATURES["zero-inflated"](rng, (300, 90)), rng.integers(300, size=300)
+    X = FEATURES["zero-inflated"](rng, (300, 90))
+    rows = rng.integers(300, size=300)
     X[X > 2] = np.nan
     assert count(container(X[rows]), rows % 2) == 300 - len(set(rows))
 
@@ -91,7 +94,8 @@ def test_oversampling_of_a_frame_with_text_and_dates(rng):
 
 
 def test_too_few_duplicates_to_matter(rng):
-    X, y = rng.normal(size=(6_400, 5)), rng.normal(size=6_400)
+    X = rng.normal(size=(6_400, 5))
+    y = rng.normal(size=6_400)
     for n_duplicates, expected in (9, 0), (10, 10):
         rows = np.r_[np.arange(6_400 - n_duplicates), np.arange(n_duplicates)]
         assert count(X[rows], y[rows]) == expected
@@ -105,15 +109,18 @@ def test_replicates_with_their_own_targets_are_no_duplicates(rng, fraction):
 
 
 def test_a_survival_target_is_part_of_the_row(rng):
-    X, times = np.tile(rng.normal(size=(150, 9)), (2, 1)), np.tile(rng.random(150), 2)
-    same, other = np.ones(300, bool), np.arange(300) < 150
+    X = np.tile(rng.normal(size=(150, 9)), (2, 1))
+    times = np.tile(rng.random(150), 2)
+    same = np.ones(300, bool)
+    other = np.arange(300) < 150
     assert count(X, np.rec.fromarrays([same, times])) == 150
     assert count(X, np.rec.fromarrays([other, times])) == 0
 
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_empty_rows_are_no_duplicates(rng, container):
-    X, y = FEATURES["zero-inflated"](rng, (270, 200)), np.arange(270) % 3
+    X = FEATURES["zero-inflated"](rng, (270, 200))
+    y = np.arange(270) % 3
     X[1::3] = 0
     assert count(container(X), y) == count(container(X - X.mean(axis=0)), y) == 0
     assert count(container(X[ROWS]), y[ROWS]) == 30
@@ -132,7 +139,8 @@ def test_independent_rows_of_few_values_that_go_together(rng):
     n_with_equal_rows = n_warned = 0
     for _ in range(300):
         n, p = (10 ** rng.uniform([1.5, 0], [3.7, 2.3])).astype(int)
-        common, fraction = rng.normal(size=(n, 1)), rng.choice([0, 0.5, 0.9, 0.99])
+        common = rng.normal(size=(n, 1))
+        fraction = rng.choice([0, 0.5, 0.9, 0.99])
         Z = fraction**0.5 * common + (1 - fraction) ** 0.5 * rng.normal(size=(n, p))
         X = np.ceil(Z - rng.choice([0, 1, 2.5])).clip(0, rng.choice([1, 2, 4]))
         y = np.argsort(np.argsort(rng.choice([common[:, 0], rng.random(n)]))) < n / 2
@@ -144,7 +152,8 @@ def test_independent_rows_of_few_values_that_go_together(rng):
 
 @pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
 def test_what_chance_explains_is_not_searched(monkeypatch, rng, container):
-    X, y = rng.random((10_000, 100)) < 0.053, rng.random(10_000) < 0.5
+    X = rng.random((10_000, 100)) < 0.053
+    y = rng.random(10_000) < 0.5
     assert pd.DataFrame(np.c_[X, y]).duplicated().sum() > 100
     rows = rng.integers(10_000, size=10_000)
     assert count(container(X[rows]), y[rows]) > 3_500

@@ -24,7 +24,8 @@ def test_rows_match_by_position(rng):
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("writeable", [False, True])
 def test_data_is_not_changed(order, writeable):
-    X, y = np.array(np.c_[PLAIN, -PLAIN], order=order), Y.copy()
+    X = np.array(np.c_[PLAIN, -PLAIN], order=order)
+    y = Y.copy()
     X.flags.writeable = y.flags.writeable = writeable
     assert scores(X, y)[0] == scores(PLAIN, Y)[0]
     assert_array_equal(np.c_[X, y], np.c_[PLAIN, -PLAIN, Y])
@@ -69,7 +70,9 @@ def test_anndata_is_named_and_its_backed_matrix_is_read(monkeypatch):
         shape = PLAIN.shape
 
     class Backed:
-        shape, dtype, __getitem__ = PLAIN.shape, PLAIN.dtype, None
+        shape = PLAIN.shape
+        dtype = PLAIN.dtype
+        __getitem__ = None
 
         def to_memory(self):
             return sparse.csr_matrix(PLAIN)

@@ -17,7 +17,8 @@ from ..tables import Sliced, X, Y
     "kind", [np.asarray, np.ma.masked_invalid, lambda X: X.astype(object)]
 )
 def test_anything_that_slices_is_read_in_parts(monkeypatch, chunks, kind):
-    expected, source = RankCoverSelector(k=9).fit(X, Y), Sliced(kind(X), chunks)
+    expected = RankCoverSelector(k=9).fit(X, Y)
+    source = Sliced(kind(X), chunks)
     monkeypatch.setattr(_blocks, "block_width", lambda *_: 4)
     selector = RankCoverSelector(k=9).fit(source, Y)
     assert_array_equal(selector.scores_, expected.scores_)
@@ -28,7 +29,8 @@ def test_anything_that_slices_is_read_in_parts(monkeypatch, chunks, kind):
 
 def test_an_hdf5_file(tmp_path):
     with h5py.File(tmp_path / "data.h5", "w") as file:
-        file["X"], file["y"] = X, Y
+        file["X"] = X
+        file["y"] = Y
         kept = RankCoverSelector(k=9).fit_transform(file["X"], file["y"])
         with pytest.raises(ValueError, match=r"type File.*one of the arrays in it"):
             scores(file, Y)

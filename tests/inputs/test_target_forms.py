@@ -15,7 +15,8 @@ from .dtypes import CODES, LEVELS, MISSING, PLAIN, UNORDERED, N, Y
 
 @pytest.mark.parametrize("n_classes", [2, 5])
 def test_labels_of_any_type(n_classes):
-    X, labels = np.c_[PLAIN, Y, Y > 3], CODES % n_classes
+    X = np.c_[PLAIN, Y, Y > 3]
+    labels = CODES % n_classes
     text = np.array(["10", "9", "b", "a", ""])[labels]
     forms = [text, text.tolist(), labels * 7.0 - 3, labels + 2**60, labels[:, None]]
     forms += [pd.Series(text, dtype=dtype) for dtype in (object, "string", "category")]
@@ -59,7 +60,8 @@ def test_target_type_can_be_set():
 
 
 def test_several_outputs_by_bonferroni(rng):
-    X, y = np.c_[PLAIN, rng.normal(size=(N, 9))], pd.DataFrame({"a": Y, "b": Y > 9})
+    X = np.c_[PLAIN, rng.normal(size=(N, 9))]
+    y = pd.DataFrame({"a": Y, "b": Y > 9})
     each = [rankcover_score(X, y[name])[1] for name in y]
     assert_allclose(rankcover_score(X, y)[1], np.minimum(1, 2 * np.min(each, axis=0)))
 

@@ -35,7 +35,8 @@ def table(rng):
 
 @pytest.mark.parametrize("metric", ["manhattan", "euclidean"])
 def test_covered_area_is_the_statistic(rng, metric):
-    x, y = pd.Series(rng.normal(size=50), name=ODD), rng.normal(size=50)
+    x = pd.Series(rng.normal(size=50), name=ODD)
+    y = rng.normal(size=50)
     data, cover = plot_cover(x, y, metric=metric)
     statistic, pvalue = rankcover_test(x, y, metric=metric)
     assert cover.images[0].get_array().sum() == pytest.approx(statistic * 50**2)
@@ -49,8 +50,10 @@ def test_cover_needs_an_order(table):
 
 
 def test_each_plot_returns_the_axes_it_was_given(table):
-    (X, y), (_, axes) = table, plt.subplots(1, 4)
-    selector, (a, b, c, d) = RankCoverSelector().fit(X, y), axes
+    (X, y) = table
+    (_, axes) = plt.subplots(1, 4)
+    selector = RankCoverSelector().fit(X, y)
+    (a, b, c, d) = axes
     assert plot_cover(X[ODD], y, ax=a) is a
     assert plot_scores(selector, ax=b) is b
     assert plot_qq(selector.pvalues_, ax=c) is c
@@ -61,7 +64,8 @@ def test_each_plot_returns_the_axes_it_was_given(table):
 
 def test_scores_are_named_in_order(table):
     selector = RankCoverSelector().fit(*table)
-    ax, summary = plot_scores(selector), selector.summary()
+    ax = plot_scores(selector)
+    summary = selector.summary()
     assert [label.get_text() for label in ax.get_yticklabels()] == list(summary["name"])
     assert_allclose([bar.get_width() for bar in ax.patches], summary["score"])
     assert ax.lines[0].get_xdata()[0] == pytest.approx(-np.log10(0.05 * 3 / 4))

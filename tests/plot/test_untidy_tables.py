@@ -40,7 +40,7 @@ def texts(axis):
     return [label.get_text() for label in shown_labels(axis)]
 
 
-def assert_readable(axes, least_share=0.35):
+def assert_readable(axes, least_fraction=0.35):
     """No text is cut off, no tick labels touch, and the data have room."""
     axes = np.ravel(axes)
     figure = axes[0].figure
@@ -58,7 +58,7 @@ def assert_readable(axes, least_share=0.35):
                 corners = word.get_window_extent().padded(-1).corners()
                 assert figure.bbox.count_contains(corners) == 4, word
     area = sum(np.prod(ax.get_position().size) for ax in axes)
-    assert area > least_share
+    assert area > least_fraction
 
 
 def survival_target(events, times):
@@ -77,9 +77,9 @@ def test_sparse_counts_against_long_class_names(rng):
         list(LONG_NAMES),
     ]
     zeros = counts[:, int(axes[0].get_xlabel()[1:])] == 0
-    shares = axes[0].images[0].get_array()
+    fractions = axes[0].images[0].get_array()
     assert texts(axes[0].xaxis)[0] == "0"
-    assert_allclose(shares[:, 0], np.bincount(classes[zeros]) / zeros.sum())
+    assert_allclose(fractions[:, 0], np.bincount(classes[zeros]) / zeros.sum())
 
 
 def test_two_classes_are_drawn_as_rates():
@@ -88,7 +88,7 @@ def test_two_classes_are_drawn_as_rates():
     (ax,) = top(X, y)
     assert texts(ax.xaxis) == ["m", "f"]
     assert_allclose([bar.get_height() for bar in ax.patches], [0.2, 0.75])
-    assert ax.get_ylabel() == "share with survived = 1"
+    assert ax.get_ylabel() == "fraction with survived = 1"
     # As scipy's binomtest(12, 60).proportion_ci(method="wilson") gives.
     assert_allclose(ax.collections[0].get_segments()[0][:, 1], [0.1183, 0.3178], 1e-3)
 
@@ -149,7 +149,7 @@ def odd_columns(z):
     days = (z * 300).astype(int)
     start = datetime.date(2020, 1, 1)
     return {
-        "gaps": np.full(len(z), np.nan),
+        "all missing": np.full(len(z), np.nan),
         "constant": np.ones(len(z)),
         "infinite": np.where(z > 1, np.inf, z),
         "huge": 2**62 + days,
@@ -165,6 +165,7 @@ def odd_columns(z):
 
 
 @pytest.mark.parametrize("kind", ["ordered", "two", "many", "survival"])
+@pytest.mark.slow
 def test_any_column_against_any_target(rng, kind):
     z = rng.normal(size=150)
     y = {
@@ -203,7 +204,7 @@ def test_cover_shows_the_selectors_pvalue(rng, kind):
     assert_readable(axes)
 
 
-def test_cover_and_test_share_a_generators_seed(rng):
+def test_cover_and_test_fraction_a_generators_seed(rng):
     x, y = rng.normal(size=(2, 200)).round(1)
     _, ax = plot_cover(x, y, random_state=np.random.default_rng(5))
     statistic, pvalue = rankcover_test(x, y, random_state=np.random.default_rng(5))
@@ -211,12 +212,14 @@ def test_cover_and_test_share_a_generators_seed(rng):
 
 
 def test_a_radius_takes_numbers_as_ordered_and_refuses_labels(rng):
-    x, classes = rng.normal(size=60), np.arange(60) % 3
+    x = rng.normal(size=60)
+    classes = np.arange(60) % 3
     assert plot_cover(x, classes, radius=4)[1].get_title().startswith("T = ")
     with pytest.raises(ValueError, match="y holds labels"):
         plot_cover(x, LONG_NAMES[classes], radius=4)
 
 
+@pytest.mark.slow
 def test_cover_of_many_rows_has_room_for_its_ticks(rng):
     x = rng.normal(size=101_000) * 1e5
     assert_readable(plot_cover(x, x + rng.normal(size=len(x)) * 1e5))
@@ -225,7 +228,8 @@ def test_cover_of_many_rows_has_room_for_its_ticks(rng):
 def test_a_log_scale_says_so_and_has_ticks_to_read_by(rng):
     X = rng.normal(size=(120, 5))
     selector = RankCoverSelector().fit(X, X[:, 0])
-    bars, qq = plot_scores(selector), plot_qq(selector)
+    bars = plot_scores(selector)
+    qq = plot_qq(selector)
     for ax, axis in (bars, bars.xaxis), (qq, qq.yaxis):
         assert_readable(ax)
         assert axis.get_label_text().endswith("log scale above 10")
