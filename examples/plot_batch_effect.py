@@ -14,10 +14,10 @@ from sklearn_rankcover.plot import plot_qq
 
 rng = np.random.default_rng(0)
 batch = np.repeat(range(6), 50)
-own = rng.normal(size=len(batch))
-y = own + batch
+within_batch = rng.normal(size=len(batch))
+y = within_batch + batch
 X = rng.normal(size=(len(batch), 1_000)) + 0.4 * batch[:, None]
-X[:, 0] += own**2
+X[:, 0] += within_batch**2
 
 _, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 for ax, name, strata in zip(axes, ["Without", "With"], [None, batch], strict=True):

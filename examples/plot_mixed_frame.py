@@ -2,8 +2,9 @@
 A raw data frame with a class target
 ====================================
 
-Text, dates, counts and gaps go in as they are. In this generated table, customers
-leave if they are on the monthly plan, call often, or pay unusually much or little.
+Text, dates, counts and missing values need no preprocessing. In this simulated table,
+customers leave if they are on the monthly plan, call often, or have an unusually high
+or low bill.
 """
 
 import matplotlib.pyplot as plt
@@ -13,7 +14,8 @@ import pandas as pd
 from sklearn_rankcover import RankCoverSelector
 from sklearn_rankcover.plot import plot_top_features
 
-rng, n = np.random.default_rng(0), 800
+rng = np.random.default_rng(0)
+n = 800
 X = pd.DataFrame(
     {
         "customer": [f"C{i:04}" for i in range(n)],

@@ -3,7 +3,7 @@ Screening a wide table
 ======================
 
 Of 50,000 features, 90 depend on the target. At a false discovery rate of 5%, about
-one in twenty of those selected should be a mistake.
+one in twenty of those selected should be a false discovery.
 """
 
 import matplotlib.pyplot as plt

@@ -26,8 +26,8 @@ for shape, ax in zip(shapes, axes, strict=True):
     ax.set(xticks=[], yticks=[])
 
 # %%
-# The test lays a diamond around the ranks of each point. Where the points follow any
-# pattern, the diamonds overlap and cover less than they would by chance.
+# The test draws a diamond around each point of the rank scatter plot, and measures the
+# area that they cover. Dependence concentrates the points, so that area shrinks.
 
 plot_cover(*make_relationship("circle", 200, noise=0.25, random_state=0))
 plt.show()

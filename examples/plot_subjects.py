@@ -2,9 +2,9 @@
 Many cells from few donors
 ==========================
 
-Cells of one donor resemble each other, so 24 donors are 24 pieces of evidence however
-many cells they give. Counted by cell, most genes seem to differ between the
-patients and the controls. Only the first ten do.
+Cells of one donor resemble each other, so 24 donors are 24 independent samples however
+many cells they give. If the cells are treated as independent, most genes seem to differ
+between the patients and the controls. Only the first ten do.
 """
 
 import matplotlib.pyplot as plt
@@ -14,13 +14,15 @@ from sklearn_rankcover import RankCoverSelector
 from sklearn_rankcover.plot import plot_qq
 
 rng = np.random.default_rng(0)
-n_donors, n_genes = 24, 500
+n_donors = 24
+n_genes = 500
 is_patient = np.arange(n_donors) % 2 == 1
 levels = rng.normal(scale=0.5, size=(n_donors, n_genes))
 levels[is_patient, :10] += 1.5
 
 donor = np.repeat(range(n_donors), rng.integers(30, 200, n_donors))
-X, y = rng.poisson(np.exp(levels[donor])), is_patient[donor]
+X = rng.poisson(np.exp(levels[donor]))
+y = is_patient[donor]
 
 _, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 for ax, name, subjects in zip(axes, ["Without", "With"], [None, donor], strict=True):

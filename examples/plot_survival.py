@@ -22,7 +22,8 @@ X["pressure"] = rng.normal(130, 15, n_patients).round()
 X["entry"] = rng.uniform(2010, 2023, n_patients)
 
 hazard = 0.05 * np.exp((X["age"] - 65) / 15 + 0.5 * ((X["pressure"] - 130) / 15) ** 2)
-death, followed = rng.exponential(1 / hazard), 2024 - X["entry"]
+death = rng.exponential(1 / hazard)
+followed = 2024 - X["entry"]
 y = np.rec.fromarrays(
     [death <= followed, np.minimum(death, followed)], names="event,time"
 )

@@ -21,5 +21,6 @@ selector = RankCoverSelector(alpha=0.05).fit(X, data.target)
 kept = selector.get_support(indices=True)
 print(f"Selected {len(kept)} of {len(names)} features:")
 for i in sorted(kept, key=lambda i: -selector.scores_[i]):
-    p, q = selector.pvalues_[i], selector.qvalues_[i]
+    p = selector.pvalues_[i]
+    q = selector.qvalues_[i]
     print(f"{names[i]:>10}  p = {p:.1e}  q = {q:.1e}")
