@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._design.design import read_design
+from .._design.serial import warn_if_rows_are_serial
 from .._engine.blocks import run_blocks
 from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
@@ -67,6 +68,8 @@ def score_features(
         X.shape[0], strata=strata, subjects=subjects, covariates=covariates, time=time
     )
     problem = Problem(y, X.shape[0], target_type, design, options)
+    if strata is None and subjects is None and covariates is None and time is None:
+        warn_if_rows_are_serial(X, categorical_features, problem.outputs)
     if is_dask(X):
         from .._engine.dask import run_chunks
 

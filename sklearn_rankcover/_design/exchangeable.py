@@ -1,0 +1,94 @@
+"""Find strata within which the steps of a target are exchangeable.
+
+A permutation test of two independent series is valid if the values of one of them are
+exchangeable. An autoregression makes the mean of the target constant, but not its
+variance, and it can't be fitted to classes. So any grouping of the steps that still
+predicts the target's ranks, their squares or its classes becomes a stratum.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from .._inputs.target import Output
+from .._typing import Array
+from .labels import cross, f_test, group_means, positions_in_groups
+from .timeline import Timeline
+
+#: A grouping is used if it predicts one score of the target at this level. About ten
+#: such tests are made, so one target in twenty gets strata that it does not need.
+_LEVEL = 0.005
+#: The number of steps in a run. Centring each run costs 1 / 8 of the information.
+_RUN_LENGTH = 8
+#: Strata are not split to fewer steps than this, on average.
+_LEAST_MEAN_SIZE = 3
+#: The most frequent classes are checked, as many as this.
+_MOST_CLASSES = 4
+
+
+def _scores(output: Output) -> list[Array]:
+    """Return the first two powers of the centred ranks, or indicators of classes."""
+    if output.kind == "continuous":
+        ranks = stats.rankdata(output.values) / (len(output.values) + 1) - 0.5
+        return [ranks, ranks**2]
+    classes, counts = np.unique(output.values, return_counts=True)
+    n_checked = min(len(classes) - 1, _MOST_CLASSES)
+    frequent = classes[np.argsort(-counts, kind="stable")[:n_checked]]
+    return [1.0 * (output.values == label) for label in frequent]
+
+
+def _runs(strata: Array, length: int) -> Array:
+    """Cut each stratum into equal runs of about ``length`` consecutive steps."""
+    sizes = np.bincount(strata)[strata]
+    n_runs = np.rint(sizes / length).clip(1).astype(np.int64)
+    return cross(strata, positions_in_groups(strata) * n_runs // sizes)
+
+
+def _predicts(groups: Array, strata: Array, scores: list[Array]) -> bool:
+    """Test by an analysis of variance whether groups predict a score within strata."""
+    centred = [score - group_means(score, strata) for score in scores]
+    total = np.array([score @ score for score in centred])
+    explained = np.array([score @ group_means(score, groups) for score in centred])
+    n_groups = np.count_nonzero(np.bincount(groups))
+    n_free = len(groups) - max(n_groups, strata.max() + 1)
+    is_nested = cross(groups, strata).max() + 1 == n_groups
+    n_terms = n_groups - (strata.max() + 1 if is_nested else 1)
+    pvalues = f_test(explained, total - explained, np.array(n_terms), np.array(n_free))
+    return bool((pvalues < _LEVEL).any())
+
+
+def drifts(scores: list[Array], strata: Array) -> bool:
+    """Test whether the mean of a score changes over time within strata, at any pace."""
+    length = _RUN_LENGTH
+    while 1.5 * length <= np.bincount(strata).max():
+        if _predicts(_runs(strata, length), strata, scores):
+            return True
+        length *= 3
+    return False
+
+
+def duration_groups(timeline: Timeline) -> Array:
+    """Group the steps by their length, to within a factor of the square root of 2."""
+    half_octaves = 2 * np.log2(timeline.durations / np.median(timeline.durations))
+    return np.rint(half_octaves)
+
+
+def exchangeable_strata(
+    outputs: list[Output], series: Array, candidates: Sequence[Array]
+) -> Array:
+    """Return the stratum of each step, numbered from 0.
+
+    Each series is split by those ``candidates`` that predict the target. If the target
+    still drifts, each part is cut into short runs of time. All arrays have one element
+    for each step, in order of series and time.
+    """
+    scores = [score for output in outputs for score in _scores(output)]
+    strata = np.unique(series, return_inverse=True)[1]
+    for labels in candidates:
+        groups = np.unique(labels, return_inverse=True)[1]
+        crossed = cross(strata, groups)
+        leaves_enough = len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1)
+        if leaves_enough and _predicts(groups, strata, scores):
+            strata = crossed
+    return _runs(strata, _RUN_LENGTH) if drifts(scores, strata) else strata

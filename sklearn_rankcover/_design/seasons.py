@@ -1,0 +1,164 @@
+"""Find what the calendar explains of a target: seasons, and shocks to every series.
+
+Two series that share a season are correlated although neither tells anything more
+about the other. An autoregression removes only part of a fixed seasonal pattern, and
+none of one whose period exceeds its order.
+"""
+
+import numpy as np
+from scipy import fft
+
+from .._typing import Array
+from .autoregression import Autoregression
+from .labels import cross, f_test
+from .timeline import Timeline
+
+#: The probability of finding a season in a target that has none.
+_LEVEL = 0.01
+#: The same for a wave. A needless wave costs two terms, and a season a cycle of rows.
+_WAVE_LEVEL = 0.05
+#: The longest period that is tried, in steps: a year of days.
+_LONGEST_PERIOD = 366
+#: A season must repeat this often, as its first cycle is not tested.
+_LEAST_CYCLES = 3
+#: Hourly data may have a daily and a weekly season, and a panel its common shocks.
+_MOST_GROUPINGS = 3
+_MOST_WAVES = 12
+#: The numbers of cosines that are tried for a trend, beside a straight line.
+_TREND_SIZES = (0, 2, 4, 8, 16)
+#: These keep the terms to a small fraction of the steps.
+_STEPS_PER_WAVE = 20
+_STEPS_PER_COSINE = 10
+#: The lags that are fitted while looking for seasons. More would absorb part of them.
+_FEW_LAGS = 1
+#: Oversampling of the periodogram, which leaves 0.3% of a wave's variance at most.
+_OVERSAMPLING = 16
+_MOST_GRID_POINTS = 2**17
+
+
+def _ticks(time: Array) -> Array:
+    """Count the usual steps up to each time, so that a skipped date keeps the phase."""
+    distinct = np.unique(time)
+    steps = np.diff(distinct)
+    n_usual = np.rint(steps / np.quantile(steps, 0.25)).clip(1, 2**31).astype(np.int64)
+    return np.concatenate([[0], np.cumsum(n_usual)])[np.searchsorted(distinct, time)]
+
+
+def _best_grouping(residuals: Array, ticks: Array, most_phases: int) -> Array | None:
+    """Return the phases of the period that explains the residuals best, if any does.
+
+    Each period gets a one-way analysis of variance, with Bonferroni's correction. The
+    last candidate is longer than the data, so its groups are the distinct times.
+    """
+    distinct, times = np.unique(ticks, return_inverse=True)
+    sums_by_time = np.bincount(times, residuals - residuals.mean())
+    counts_by_time = np.bincount(times)
+    n_steps = len(residuals)
+    longest = min(_LONGEST_PERIOD, distinct[-1] // 2, most_phases)
+    periods = list(range(2, longest + 1))
+    explained = np.zeros(len(periods) + 1)
+    n_groups = np.ones(len(periods) + 1)
+    for i, period in enumerate(periods):
+        phases = distinct % period
+        counts = np.bincount(phases, counts_by_time)
+        explained[i] = np.bincount(phases, sums_by_time) ** 2 @ (1 / counts.clip(1))
+        n_groups[i] = np.count_nonzero(counts)
+    if n_steps >= 1.5 * len(distinct):  # several series share their times
+        explained[-1] = sums_by_time**2 @ (1 / counts_by_time)
+        n_groups[-1] = len(distinct)
+    left = n_steps * residuals.var() - explained
+    pvalues = f_test(explained, left, n_groups - 1, n_steps - n_groups)
+    if pvalues.min() * len(pvalues) > _LEVEL:
+        return None
+    # P-values of strong seasons underflow, so Akaike's criterion chooses among them.
+    left = left.clip(1e-12 * explained.max())
+    criterion = n_steps * np.log(left / (n_steps - n_groups).clip(1)) + n_groups
+    best = np.where(pvalues * len(pvalues) <= _LEVEL, criterion, np.inf).argmin()
+    if best == len(periods):
+        return times
+    return np.unique(ticks % periods[best], return_inverse=True)[1]
+
+
+def _strongest_frequency(residuals: Array, timeline: Timeline) -> float | None:
+    """Return the angular frequency of the periodogram's peak, if that is significant.
+
+    Unlike a grouping by phase, this suits uneven steps and periods that are no whole
+    number of steps. Under white noise the ordinates of the periodogram are independent
+    and exponential (Fisher, 1929), at as many frequencies as half the usual steps.
+    """
+    elapsed = timeline.time - timeline.time.min()
+    energy = residuals @ residuals
+    if not elapsed.any() or not energy:
+        return None
+    # The times are rounded to a grid of a quarter of the usual step.
+    unit = max(np.median(timeline.durations) / 4, elapsed.max() / _MOST_GRID_POINTS)
+    on_grid = np.bincount(np.rint(elapsed / unit).astype(np.int64), residuals)
+    size = fft.next_fast_len(_OVERSAMPLING * len(on_grid), real=True)
+    periodogram = np.abs(fft.rfft(on_grid, size)[: size // 8 + 1]) ** 2 / energy
+    if len(on_grid) / 8 * np.exp(-periodogram.max()) > _WAVE_LEVEL:
+        return None
+    return float(2 * np.pi * periodogram.argmax() / (size * unit))
+
+
+def _waves(frequencies: Array, timeline: Timeline, *functions: np.ufunc) -> Array:
+    """Return the terms for sines or cosines of time at these angular frequencies."""
+    angles = timeline.at_steps(lambda elapsed: elapsed * frequencies)
+    return np.hstack([function(angles) for function in functions])
+
+
+def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
+    """Extend a model by the groupings, by phase or by date, that a target shows."""
+    timeline = model.timeline
+    starts, ends = _ticks(np.array([timeline.previous_time, timeline.time]))
+    most_groups = len(ends) // _LEAST_CYCLES
+    for _ in range(_MOST_GROUPINGS):
+        residuals, _ = model.residuals(target, _FEW_LAGS)
+        groups = _best_grouping(residuals, ends, most_groups)
+        if groups is None:
+            break
+        # What a season adds to a step depends on where the step starts, too.
+        by_both_ends = cross(groups, ends - starts)
+        if by_both_ends.max() < most_groups:
+            groups = by_both_ends
+        model = model.with_groups(groups)
+        most_groups -= groups.max() + 1
+    return model
+
+
+def _with_waves(
+    model: Autoregression, target: Array, most_waves: int
+) -> Autoregression:
+    """Extend a model by the sinusoids that a target shows, the strongest first."""
+    timeline = model.timeline
+    for _ in range(min(most_waves, len(timeline.rows) // _STEPS_PER_WAVE)):
+        residuals, _ = model.residuals(target, _FEW_LAGS)
+        frequency = _strongest_frequency(residuals, timeline)
+        if frequency is None:
+            break
+        waves = _waves(np.array([frequency]), timeline, np.sin, np.cos)
+        model = model.with_terms(waves)
+    return model
+
+
+def with_seasons(model: Autoregression, target: Array) -> Autoregression:
+    """Extend a model by the seasons of a target of shape (n_rows,).
+
+    With even steps, a mean for each phase fits a season of any shape, and sinusoids fit
+    what remains. With uneven steps those means may fit only roughly, so the main
+    sinusoid comes first.
+    """
+    if not model.timeline.is_even:
+        model = _with_waves(model, target, most_waves=1)
+    return _with_waves(_with_calendar(model, target), target, _MOST_WAVES)
+
+
+def with_trend(model: Autoregression, target: Array) -> Autoregression:
+    """Extend a model by as many slow cosines as a target's trend needs, by AIC."""
+    timeline = model.timeline
+    slowest = np.pi / (np.ptp(timeline.time) or 1)
+    models = [
+        model.with_terms(_waves(slowest * np.arange(1, size + 1), timeline, np.cos))
+        for size in _TREND_SIZES
+        if size * _STEPS_PER_COSINE <= len(timeline.rows)
+    ]
+    return min(models, key=lambda extended: extended.residuals(target, _FEW_LAGS)[1])

@@ -1,0 +1,146 @@
+"""Warn when neighboring rows look dependent and the caller gave no design.
+
+If two independent series have the autocorrelations rho_x and rho_y, the variance of
+their correlation is 1 + 2 * sum(rho_x[lag] * rho_y[lag]) times that of independent rows
+(Bartlett, 1935). Sorting a table also makes its neighbors alike, but does no harm. So
+rho_x is taken of what is left of a feature's ranks after removing a smooth function of
+the row number, and one of the target.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._inputs import stored
+from .._inputs.matrix import is_dask
+from .._inputs.table import Table
+from .._inputs.target import Output
+from .._typing import Array
+from .._warn import warn
+
+_N_LAGS = 5
+#: The factor that draws the warning. With it, a fifth of null p-values are under 0.05.
+_HARMFUL_FACTOR = 2.5
+#: The same for a table sorted by y. Sorting gathers rows of one batch that lay apart,
+#: which gives scikit-learn's digits a factor of 3.2.
+_HARMFUL_FACTOR_IF_SORTED = 3.5
+#: The factor must also exceed 1 by this many standard errors of a single column's.
+_LEAST_Z = 3
+_LEAST_ROWS = 30
+#: A long table is sampled in windows of consecutive rows.
+_N_WINDOWS = 50
+_WINDOW_ROWS = 40
+_MOST_COLUMNS = 15
+#: The most that is read ahead of the test, of a table that is not in memory.
+_FRACTION_READ = 0.05
+#: The smooth functions have a knot for so many rows, and at most so many knots.
+_ROWS_PER_KNOT = 30
+_MOST_KNOTS = 12
+
+
+def _sample_rows(n_rows: int) -> Array:
+    if n_rows <= _N_WINDOWS * _WINDOW_ROWS:
+        return np.arange(n_rows)
+    starts = np.linspace(0, n_rows - _WINDOW_ROWS, _N_WINDOWS).astype(np.int64)
+    return (starts[:, None] + np.arange(_WINDOW_ROWS)).ravel()
+
+
+def _sample_columns(X: Any) -> Array:
+    n_columns = X.shape[1]
+    if is_dask(X) or stored.is_stored(X):
+        return np.arange(np.clip(int(_FRACTION_READ * n_columns), 1, _MOST_COLUMNS))
+    return np.unique(np.linspace(0, n_columns - 1, _MOST_COLUMNS).astype(np.int64))
+
+
+def _autocorrelations(centered: Array) -> Array:
+    """Map (n_rows, n_columns) values of mean 0 to shape (n_lags, n_columns)."""
+    products = [
+        (centered[lag:] * centered[:-lag]).sum(axis=0) for lag in range(1, _N_LAGS + 1)
+    ]
+    return np.array(products) / (centered**2).sum(axis=0).clip(np.finfo(float).tiny)
+
+
+def _target_autocorrelations(values: Array, kind: str) -> Array:
+    """Return those of the ranks, or Cohen's kappa of the classes, at each lag."""
+    if kind != "classes":
+        ranks = stats.rankdata(values)
+        return _autocorrelations((ranks - ranks.mean())[:, None])[:, 0]
+    counts = np.unique(values, return_counts=True)[1]
+    by_chance = counts @ counts / len(values) ** 2
+    agreement = [
+        np.mean(values[lag:] == values[:-lag]) for lag in range(1, _N_LAGS + 1)
+    ]
+    return (np.array(agreement) - by_chance) / (1 - by_chance)
+
+
+def _linear_spline(values: Array) -> Array:
+    """Return hat functions of the ranks of the values, of shape (n_rows, n_knots)."""
+    n_knots = np.clip(len(values) // _ROWS_PER_KNOT, 2, _MOST_KNOTS)
+    positions = stats.rankdata(values) / len(values) * (n_knots - 1)
+    return (1 - np.abs(positions[:, None] - np.arange(n_knots))).clip(0)
+
+
+def _unexplained_ranks(features: Array, target: Array, kind: str) -> Array:
+    """Return what the row number and the target leave of (n_rows, n_columns) ranks."""
+    ranks = stats.rankdata(features, axis=0, nan_policy="omit")
+    ranks = np.nan_to_num(ranks - np.nanmean(ranks, axis=0))
+    terms = _linear_spline(np.arange(len(target)))
+    if kind != "classes":
+        terms = np.hstack([terms, _linear_spline(target)])
+    else:
+        # Centering both sides in each class equals fitting a term for each class.
+        _, codes, counts = np.unique(target, return_inverse=True, return_counts=True)
+        for matrix in (ranks, terms):
+            for column in matrix.T:
+                column -= (np.bincount(codes, column) / counts)[codes]
+    residuals = ranks - terms @ np.linalg.lstsq(terms, ranks, rcond=1e-8)[0]
+    return residuals.round(6)  # rounding error alone has any autocorrelation
+
+
+def _is_monotone(values: Array) -> bool:
+    changes = np.diff(values[np.isfinite(values)])
+    return bool((changes >= 0).all() or (changes <= 0).all())
+
+
+def _numeric_features(X: Any, categorical_features: Any, rows: Array) -> list[Array]:
+    """Return a sample of the numeric columns, but none that the table is sorted by."""
+    table = Table.of_columns(X, _sample_columns(X), categorical_features)
+    numeric = np.flatnonzero(~table.categorical).tolist()
+    columns = (table.column(position).values[rows] for position in numeric)
+    return [column for column in columns if not _is_monotone(column)]
+
+
+def harmful_factor(X: Any, categorical_features: Any, output: Output) -> float | None:
+    """Return the median of Bartlett's factor over some columns, if it is harmful."""
+    rows = _sample_rows(X.shape[0])
+    target = output.values[rows]
+    if len(rows) < _LEAST_ROWS or target.min() == target.max():
+        return None
+    rho_y = _target_autocorrelations(target, output.kind)
+    least = _HARMFUL_FACTOR_IF_SORTED if _is_monotone(target) else _HARMFUL_FACTOR
+    least = max(least, 1 + _LEAST_Z * 2 * np.sqrt(rho_y @ rho_y / len(rows)))
+    if 1 + 2 * rho_y.clip(0).sum() < least:  # most tables end here, with X unread
+        return None
+    features = _numeric_features(X, categorical_features, rows)
+    if not features:
+        return None
+    residuals = _unexplained_ranks(np.column_stack(features), target, output.kind)
+    factor = float(np.median(1 + 2 * rho_y @ _autocorrelations(residuals)))
+    return factor if factor >= least else None
+
+
+def warn_if_rows_are_serial(
+    X: Any, categorical_features: Any, outputs: list[Output]
+) -> None:
+    """Warn once if the order of the rows makes the p-values far too small."""
+    for output in outputs:
+        if factor := harmful_factor(X, categorical_features, output):
+            warn(
+                "Neighboring rows are alike in both X and y, so the rows do not look "
+                f"independent: at least {factor:.0f} of them carry the information of "
+                "one. Unrelated features then get small p-values. For a time series, "
+                "pass time. For several rows of each person, site or other unit, pass "
+                "subjects."
+            )
+            return

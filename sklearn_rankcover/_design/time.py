@@ -1,0 +1,281 @@
+"""Turn time series into innovations, which can be tested like independent rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse, stats
+
+from .._inputs.columns import to_floats
+from .._inputs.table import Block, batches
+from .._inputs.target import Output
+from .._typing import Array
+from .._warn import warn
+from .autoregression import LONG_SERIES, Autoregression, steps
+from .basis import covariate_basis
+from .design import Design
+from .exchangeable import duration_groups, exchangeable_strata
+from .labels import positions_in_groups
+from .seasons import with_seasons, with_trend
+from .timeline import Timeline
+from .volatility import with_volatility
+
+#: Fewer steps than this can't tell a trend from a relation.
+_LEAST_STEPS = 15
+#: In fewer steps a trend or a season that y shares with a feature can go unnoticed.
+_FEW_STEPS = 50
+#: From this many short series on, the series are the independent units of the test.
+_MANY_SERIES = 20
+#: Whole numbers with more values than this are counts, although they look like classes.
+_MOST_NUMBERED_CLASSES = 5
+#: The number of values of a sparse block that are made dense at a time.
+_DENSE_VALUES = 2**17
+#: The category of a step in which a categorical feature keeps its value.
+_NO_CHANGE = np.inf
+
+
+def _read_timeline(design: Design) -> Timeline:
+    """Order the rows, with one series for each pair of a stratum and a subject."""
+    assert design.time is not None
+    series = np.zeros(len(design.time), np.int64)
+    for codes in (design.strata, design.subjects):
+        if codes is not None:
+            series = series * (codes.max() + 1) + codes
+    timeline = Timeline(design.time, series)
+    repeated = np.flatnonzero(timeline.durations == 0)
+    if len(repeated):
+        raise ValueError(
+            f"time repeats within a series in {len(repeated)} row(s), such as rows "
+            f"{timeline.previous_rows[repeated[0]]} and {timeline.rows[repeated[0]]}. "
+            "If the table holds several series, pass their labels as subjects. "
+            "Otherwise combine the rows of each time into one, such as their mean."
+        )
+    _require_steps(len(timeline.rows))
+    return timeline
+
+
+def _require_steps(n_steps: int) -> None:
+    if n_steps < _LEAST_STEPS:
+        raise ValueError(
+            f"time leaves {max(n_steps, 0)} rows to test, and at least {_LEAST_STEPS} "
+            "are needed. The first row of each series has no past, and each term of "
+            "the covariates takes two rows."
+        )
+
+
+def _warn_if_short(timeline: Timeline) -> None:
+    if len(timeline.rows) < _FEW_STEPS:
+        warn(
+            f"time gives only {len(timeline.rows)} steps from one row to the next. In "
+            f"fewer than {_FEW_STEPS}, a curved trend or a season that y shares with a "
+            "feature can't be removed reliably, and p-values may then be a few times "
+            "too small. Use a stricter alpha, or remove known seasons first."
+        )
+
+
+def _as_series(output: Output, timeline: Timeline) -> Output:
+    """Check that an output can be tested over time, and read counts as numbers."""
+    if output.kind == "survival":
+        raise ValueError(
+            "time does not apply to a survival target, whose follow-up times belong in "
+            "y. To adjust for the date of entry, pass it as covariates."
+        )
+    values = output.values
+    if (values[timeline.rows] == values[timeline.previous_rows]).all():
+        raise ValueError(
+            "y never changes within a series, so time leaves nothing to test. To "
+            "compare the series with each other, pass subjects without time."
+        )
+    if output.numbers is not None and values.max() >= _MOST_NUMBERED_CLASSES:
+        return Output(output.numbers, "continuous")
+    return output
+
+
+def _as_numbers(output: Output) -> Array:
+    """Return the values of an output, or the indicator of its most frequent class."""
+    if output.kind == "continuous":
+        return output.values
+    return 1.0 * (output.values == stats.mode(output.values).mode)
+
+
+def _is_untied(values: Array) -> bool:
+    """Return whether most of the values are distinct."""
+    return len(np.unique(values)) > len(values) / 2
+
+
+def _fit_model(
+    design: Design, outputs: list[Output], timeline: Timeline
+) -> Autoregression:
+    """Choose the terms of the autoregression: covariates, and y's trend and seasons."""
+    basis = covariate_basis(design.covariates, len(timeline.order))
+    _require_steps(len(timeline.rows) - 2 * basis.shape[1])
+    terms = np.hstack([basis[timeline.rows], basis[timeline.previous_rows]])
+    model = Autoregression(timeline, terms).with_terms(timeline.at_steps(lambda t: t))
+    for output in outputs:
+        target = _as_numbers(output)
+        model = with_seasons(model, target)
+        if len(outputs) == 1 and _is_untied(target):
+            model = with_volatility(model, target)
+        model = with_trend(model, target)
+    return model
+
+
+def _recursive_residuals(values: Array, groups: Array) -> Array:
+    """Subtract from each value the mean of the earlier ones in its group.
+
+    Deviations from the mean of a whole group of k are correlated, and would inflate
+    the variance of the test by k / (k - 1). These are uncorrelated (Brown, Durbin and
+    Evans, 1975). The first of each group is NaN, and NaN values are passed over.
+    """
+    known = np.flatnonzero(~np.isnan(values))
+    order = known[np.argsort(groups[known], kind="stable")]
+    n_earlier = positions_in_groups(groups[order])
+    sums = np.cumsum(values[order]) - values[order]
+    sums -= sums[np.arange(len(order)) - n_earlier]
+    deviations = values[order] - sums / n_earlier.clip(1)
+    residuals = np.full(len(values), np.nan)
+    scaled = deviations * np.sqrt(n_earlier / (n_earlier + 1))
+    residuals[order] = np.where(n_earlier > 0, scaled, np.nan)
+    return residuals
+
+
+def _whiten(output: Output, model: Autoregression) -> Output:
+    """Return an output at each step: the innovation of a number, or else the class."""
+    rows = model.timeline.rows
+    if output.kind == "classes":
+        return _take(output, rows)
+    (innovations,) = model.innovations(output.values[None])
+    if innovations.min() == innovations.max():
+        raise ValueError(
+            "y is fully determined by time, its own past and any covariates, so "
+            "nothing is left for a feature to explain."
+        )
+    was_filtered = not np.array_equal(innovations, output.values[rows])
+    if not _is_untied(innovations):  # the corrections below would break the ties
+        return output._replace(values=innovations)
+    if np.ptp(model.weights) > 0:
+        innovations = (innovations - np.median(innovations)) * model.weights
+    if was_filtered:
+        innovations = model.uncorrelated(innovations)
+        for groups in model.calendar:
+            innovations = _recursive_residuals(innovations, groups)
+    return output._replace(values=innovations)
+
+
+def _previous_state(original: Output, whitened: Output, timeline: Timeline) -> Array:
+    """Return the class before each step, or the quartile of the last innovation."""
+    if original.kind == "classes":
+        return original.values[timeline.previous_rows]
+    ranks = stats.rankdata(np.nan_to_num(whitened.values))
+    return np.roll(4 * ranks // (len(ranks) + 1), 1)
+
+
+def _changes_of_category(values: Array, timeline: Timeline) -> Array:
+    """Keep only the changes of the categorical columns that seldom change.
+
+    ``values`` has shape (n_columns, n_rows), and the result (n_columns, n_steps).
+    """
+    current, previous = steps(values, timeline)
+    for column, before in zip(current, previous, strict=True):
+        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
+        is_unchanged = column == before
+        n_changes = counts.sum() - is_unchanged.sum()
+        n_changes_by_chance = counts.sum() - counts @ counts / max(counts.sum(), 1)
+        if 2 * n_changes < n_changes_by_chance:
+            column[is_unchanged] = _NO_CHANGE
+    return current
+
+
+class Whitening:
+    """The innovations of a target, and the filter that gives those of the features.
+
+    Parameters
+    ----------
+    design : Design
+        The design of the study, which has a time.
+    outputs : list of Output
+        The outputs of the target, none of which is constant.
+
+    Attributes
+    ----------
+    rows : ndarray of shape (n_tested,)
+        The positions of the rows that are tested, by series and then by time.
+    outputs : list of Output
+        The target to test in those rows.
+    design : Design
+        The design to test with in those rows. It has no time.
+    """
+
+    def __init__(self, design: Design, outputs: list[Output]) -> None:
+        timeline = _read_timeline(design)
+        outputs = [_as_series(output, timeline) for output in outputs]
+        self._model = _fit_model(design, outputs, timeline)
+        _warn_if_short(timeline)
+        whitened = [_whiten(output, self._model) for output in outputs]
+        candidates = [
+            *(
+                _previous_state(*pair, timeline)
+                for pair in zip(outputs, whitened, strict=True)
+            ),
+            duration_groups(timeline),
+            *self._model.calendar,
+        ]
+        kept = np.flatnonzero(~np.isnan([y.values for y in whitened]).any(axis=0))
+        _require_steps(len(kept))
+        strata = exchangeable_strata(
+            [_take(output, kept) for output in whitened],
+            timeline.series[kept],
+            [groups[kept] for groups in candidates],
+        )
+        is_compared = np.bincount(strata)[strata] > 1
+        self._kept = kept[is_compared]
+        _require_steps(len(self._kept))
+        self.rows = timeline.rows[self._kept]
+        self.outputs = [_take(output, self._kept) for output in whitened]
+        strata = np.unique(strata[is_compared], return_inverse=True)[1]
+        self.design = Design(
+            strata=strata if strata.any() else None,
+            subjects=self._independent_units(),
+            covariates=design.take(self.rows).covariates,
+        )
+
+    def _independent_units(self) -> Array | None:
+        """Return the series of each row if they are many and short, and else None.
+
+        The model of a short series is too rough to rely on. A test that takes each
+        series as one unit is valid whatever dependence is left within it.
+        """
+        timeline = self._model.timeline
+        series = np.unique(timeline.series[self._kept], return_inverse=True)[1]
+        is_short = np.median(timeline.lengths) < LONG_SERIES
+        return series if is_short and series.max() + 1 >= _MANY_SERIES else None
+
+    def innovations(self, values: Array, categorical: Array) -> Array:
+        """Return the innovations of float columns, in the rows that are tested.
+
+        ``values`` has shape (n_columns, n_rows), with NaN for a missing value, and the
+        mask ``categorical`` has shape (n_columns,). The result has shape
+        (n_columns, n_tested).
+        """
+        timeline = self._model.timeline
+        innovations = np.empty((len(values), len(timeline.rows)))
+        with np.errstate(under="ignore"):
+            innovations[~categorical] = self._model.innovations(values[~categorical])
+        innovations[categorical] = _changes_of_category(values[categorical], timeline)
+        return innovations.take(self._kept, axis=1)
+
+    def blocks(self, block: Block) -> Iterator[tuple[Array, Block]]:
+        """Yield some columns of a block at a time, and their dense innovations."""
+        n_rows, n_columns = block.values.shape
+        is_sparse = sparse.issparse(block.values)
+        width = max(1, _DENSE_VALUES // n_rows) if is_sparse else n_columns
+        for columns in batches(np.arange(n_columns), width):
+            values = block.values[:, columns].toarray() if is_sparse else block.values
+            categorical = block.categorical[columns]
+            innovations = self.innovations(to_floats(values.T), categorical)
+            yield columns, Block(block.positions[columns], innovations.T, categorical)
+
+
+def _take(output: Output, rows: Array) -> Output:
+    """Return an output in some of its rows."""
+    numbers = None if output.numbers is None else output.numbers[rows]
+    return output._replace(values=output.values[rows], numbers=numbers)
