@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._inputs.covariates import Covariate, read_complete, read_covariates
 from .._inputs.target import read_groups, split_columns
 from .._typing import Array
@@ -19,8 +21,14 @@ class Design(NamedTuple):
     #: Floats in the order of each row's time.
     time: Array | None = None
 
+    def stratum_codes(self, n_rows: int) -> Array:
+        """Number the strata from 0. Without any, all rows are in stratum 0."""
+        if self.strata is None:
+            return np.zeros(n_rows, np.int64)
+        return np.unique(self.strata, return_inverse=True)[1]
+
     def take(self, rows: Array) -> "Design":
-        """The design of some of the rows. Labels keep their numbers."""
+        """Select some of the rows. Labels keep their numbers."""
 
         def taken(values: Array | None) -> Array | None:
             return None if values is None else values[rows]

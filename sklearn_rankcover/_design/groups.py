@@ -1,0 +1,48 @@
+"""Sums and means over groups of rows."""
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Array
+
+
+def number_combinations(*columns: Array) -> Array:
+    """Number the distinct combinations of some columns' values, from 0."""
+    codes = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        levels, level = np.unique(column, return_inverse=True)
+        codes = np.unique(codes * len(levels) + level, return_inverse=True)[1]
+    return codes
+
+
+def first_rows(codes: Array) -> Array:
+    """Return the first row of each group, for groups numbered from 0."""
+    return np.unique(codes, return_index=True)[1]
+
+
+def is_constant_within(values: Array, codes: Array) -> bool:
+    """Tell whether all the rows of each group have the same value."""
+    return bool((values == values[first_rows(codes)[codes]]).all())
+
+
+class WeightedSums:
+    """Weighted sums over the rows of each group, for many variables at once.
+
+    Parameters
+    ----------
+    codes : ndarray of shape (n_rows,)
+        The group of each row, numbered from 0.
+    weights : ndarray of shape (n_rows,)
+        The weight of each row.
+    """
+
+    def __init__(self, codes: Array, weights: Array) -> None:
+        self._matrix = sparse.csr_array((weights, (codes, np.arange(len(codes)))))
+        self._weights = weights
+
+    def __call__(self, values: Array) -> Array:
+        """Reduce an array of shape (..., n_rows) to shape (..., n_groups)."""
+        if self._matrix.shape[0] == 1:
+            return (values @ self._weights)[..., None]
+        sums = self._matrix @ values.reshape(-1, values.shape[-1]).T
+        return sums.T.reshape(*values.shape[:-1], -1)

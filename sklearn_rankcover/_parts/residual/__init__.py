@@ -1,0 +1,1 @@
+"""The test on residual scores, for covariates, subjects and survival targets."""

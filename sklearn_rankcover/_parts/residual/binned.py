@@ -1,0 +1,113 @@
+"""Classes, or the bins of a number, as draws from a multinomial model."""
+
+import numpy as np
+from scipy import special
+
+from ..._design.adjustment import Adjusted
+from ..._design.multinomial import bin_probabilities
+from ..._design.projection import Projection
+from ..._design.scores import orthonormalize, rank_fractions, rank_scores
+from ..._typing import Array
+from .features import Units
+from .independent import IndependentModel, overfit_factors
+from .nested import weighted_products
+
+#: Twelve bins keep 98% of the variance of a normal variable (Max, 1960).
+_N_BINS = 12
+#: The best bins for it are the quantiles of a normal law with three times its variance
+#: (Panter and Dite, 1951).
+_BIN_SPREAD = 3**0.5
+#: The target has scores of degrees 3 and 4 if it has this many rows for each of the
+#: coefficients that they add to its model.
+_ROWS_PER_COEFFICIENT = 25
+#: The least weight of a row, relative to the mean. Weights must be positive.
+_LEAST_WEIGHT = 1e-6
+
+
+def numeric_bins(adjusted: Adjusted) -> tuple[Array, Array]:
+    """Return each row's bin, and the bins' scores with shape (n_scores, n_bins)."""
+    values, projection = adjusted.values, adjusted.projection
+    fractions = rank_fractions(values, projection.weights)
+    widened = special.ndtr(special.ndtri(fractions) / _BIN_SPREAD)
+    has_few_values = len(np.unique(values)) <= _N_BINS
+    labels = values if has_few_values else np.floor(widened * _N_BINS)
+    _, bins, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    n_coefficients = 2 * (1 + projection.basis.shape[1])
+    n_scores = 4 if len(values) >= _ROWS_PER_COEFFICIENT * n_coefficients else 2
+    scores = rank_scores((sizes.cumsum() - sizes / 2) / len(values))
+    return bins, scores[:n_scores]
+
+
+class _BinCumulants:
+    """K(t) = sum_i c_i log E exp(t h_i' (s(bin) - E s)), over each row's own bins."""
+
+    most_exponent = 300.0
+
+    def __init__(self, model: "BinModel", terms: Array) -> None:
+        n_scores = terms.shape[1]
+        self._model = model
+        #: What each row would add in each bin, of shape (n_sums, n_bins, n_rows).
+        self._outcomes = model.scores[:n_scores].T @ terms
+        self._outcomes -= np.einsum("cki,ki->ci", terms, model.means[:n_scores])[:, None]
+        self.largest_term = np.maximum(
+            self._outcomes.max(axis=(1, 2)), -self._outcomes.min(axis=(1, 2))
+        )
+
+    def __call__(self, tilts: Array, sums: Array) -> tuple[Array, Array, Array]:
+        outcomes = self._outcomes[sums]
+        tilted = outcomes * tilts[:, None, None]
+        np.exp(tilted, out=tilted)
+        tilted *= self._model.probabilities
+        total = tilted.sum(axis=1)
+        tilted *= outcomes
+        mean = tilted.sum(axis=1) / total
+        variance = np.einsum("cbi,cbi->ci", tilted, outcomes) / total - mean**2
+        factors = self._model.factors
+        return np.log(total) @ factors, mean @ factors, variance @ factors
+
+
+class BinModel(IndependentModel):
+    """The distribution of each row's class or bin, given its covariates and stratum.
+
+    Parameters
+    ----------
+    bins : ndarray of shape (n_rows,)
+        The bin of each row, numbered from 0.
+    scores : ndarray of shape (n_scores, n_bins)
+        The functions of the bin to test.
+    by_degree : bool
+        Whether they are of rising degree.
+    projection : Projection
+        The design, with unit weights.
+    """
+
+    def __init__(
+        self, bins: Array, scores: Array, by_degree: bool, projection: Projection
+    ) -> None:
+        frequencies = np.bincount(bins) / len(bins)
+        self.units = Units(np.arange(len(bins)))
+        self.by_degree = by_degree
+        self.scores = orthonormalize(scores - scores @ frequencies[:, None], frequencies)
+        self.probabilities = bin_probabilities(bins, self.scores, projection)
+        self.means = self.scores @ self.probabilities
+        self.residuals = self.scores[:, bins] - self.means
+        first, second = np.triu_indices(len(self.scores))
+        covariances = (self.scores[first] * self.scores[second]) @ self.probabilities
+        covariances -= self.means[first] * self.means[second]
+        variances = covariances[first == second]
+        weights = variances[0] if by_degree else variances.mean(axis=0)
+        self.projection = Projection(
+            projection.basis, weights.clip(_LEAST_WEIGHT), projection.strata
+        )
+        self.factors = overfit_factors(self.projection.leverage)
+        self._covariances = covariances * self.factors
+        self._pair = np.empty((len(self.scores),) * 2, np.int64)
+        self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
+
+    def covariance(self, scores: Array) -> Array:
+        """Return sum_i r_i r_i' (x) Cov(s_i), corrected for each row's leverage."""
+        return weighted_products(scores, self._covariances)[..., self._pair]
+
+    def cumulants(self, terms: Array) -> _BinCumulants:
+        """Describe the null of a sum when each row draws its bin from the model."""
+        return _BinCumulants(self, terms)

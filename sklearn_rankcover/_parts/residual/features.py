@@ -1,0 +1,112 @@
+"""The scores of features, averaged over the rows of each unit.
+
+A unit is a set of rows that the design and the target can't tell apart: a single row,
+or, for example, all the cells of one donor in one condition.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._design.scores import legendre_scores, rank_scores
+from ..._ranks.kernels import Ranked
+from ..._typing import Array
+from .kernels import add_scores
+
+#: Mid-ranks are exact up to half as many rows, and rounded beyond. A larger table would
+#: not stay in the processor's cache.
+_MOST_STEPS = 2**14
+
+
+class Scores(NamedTuple):
+    """Some features' scores in each unit."""
+
+    #: Of shape (n_columns, n_scores, n_units), and 0 in a unit without values.
+    values: Array
+    #: Of shape (n_columns, n_units): which units have a value. None if all do.
+    present: Array | None
+    #: Whether the scores are indicators of categories, and not of rising degree.
+    categorical: bool = False
+
+
+def take_columns(x: Ranked, columns: Array | slice) -> Ranked:
+    """Select some of a block's sorted columns."""
+    return Ranked(*(field[columns] for field in x))
+
+
+def missing_entries(x: Ranked) -> tuple[Array, Array]:
+    """Return the column and the row of each missing value."""
+    columns = np.repeat(np.arange(len(x.order)), x.n_missing)
+    offsets = x.n_listed - (x.n_missing.cumsum() - x.n_missing)
+    return columns, x.order[columns, np.arange(len(columns)) + offsets[columns]]
+
+
+def level_of_rows(x: Ranked, n_rows: int) -> Array:
+    """Return each row's level in the first column, or -1 where it is missing."""
+    sizes = np.diff(x.bounds[0, : x.n_levels[0] + 1])
+    is_listed = sizes != x.n_rows[0] - x.n_listed[0]
+    levels = np.full(n_rows, is_listed.argmin())
+    listed, missing, _ = np.split(x.order[0], np.cumsum([x.n_listed[0], x.n_missing[0]]))
+    levels[listed] = np.repeat(np.flatnonzero(is_listed), sizes[is_listed])
+    levels[missing] = -1
+    return levels
+
+
+def _midpoints(n_rows: int) -> Array:
+    """Return evenly spaced fractions, with both ends at the most extreme mid-rank."""
+    n_steps = min(2 * n_rows, _MOST_STEPS)
+    return np.linspace(0, 1, n_steps + 1).clip(0.5 / n_rows, 1 - 0.5 / n_rows)
+
+
+class Units:
+    """The unit of each row, numbered from 0."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes = codes.astype(np.int64)
+        self.sizes = np.bincount(codes)
+        fractions = _midpoints(len(codes))
+        self._scores = rank_scores(fractions).T.copy()
+        self._ranks = legendre_scores(fractions)[:1].T.copy()
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def scores(self, x: Ranked) -> Scores:
+        """Average the normal score and the polynomials of numeric columns."""
+        return self._average(x, self._scores)
+
+    def ranks(self, x: Ranked) -> Scores:
+        """Average the mid-ranks of numeric columns, up to a linear function."""
+        return self._average(x, self._ranks)
+
+    def _average(self, x: Ranked, table: Array) -> Scores:
+        sums = np.zeros((len(x.order), table.shape[1], len(self)))
+        n_unlisted = x.n_rows - x.n_listed
+        add_scores(x.order, x.bounds, x.n_levels, n_unlisted, table, self.codes, sums)
+        if not x.n_missing.any():
+            if len(self) < len(self.codes):
+                sums /= self.sizes
+            return Scores(sums, None)
+        columns, rows = missing_entries(x)
+        cells = columns * len(self) + self.codes[rows]
+        n_missing = np.bincount(cells, minlength=len(x.order) * len(self))
+        counts = self.sizes - n_missing.reshape(-1, len(self))
+        sums /= counts.clip(1)[:, None]
+        return Scores(sums, None if counts.all() else counts > 0)
+
+    def proportions(self, x: Ranked, most_scores: int) -> Scores:
+        """Give the fraction of each unit's rows in each category of a single column.
+
+        The commonest category is left out. Beyond ``most_scores`` others, categories
+        are merged in turn, in order of frequency, which keeps the test valid.
+        """
+        levels = level_of_rows(x, len(self.codes))
+        units, levels = self.codes[levels >= 0], levels[levels >= 0]
+        n_groups = min(x.n_levels[0], most_scores + 1)
+        by_frequency = np.argsort(-np.bincount(levels), kind="stable")
+        groups = np.argsort(by_frequency)[levels] % n_groups
+        counts = np.bincount(groups * len(self) + units, minlength=n_groups * len(self))
+        counts = counts.reshape(n_groups, len(self))
+        totals = counts.sum(axis=0)
+        present = None if totals.all() else totals[None] > 0
+        return Scores(counts[None, 1:] / totals.clip(1), present, categorical=True)

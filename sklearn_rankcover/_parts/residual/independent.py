@@ -1,0 +1,87 @@
+"""The test for independent rows, whose null comes from a model of the target.
+
+With r_i the residual scores of a feature and s_i those of the target, the statistic is
+U = sum_i r_i s_i'. The features are held fixed and the target is drawn from its model,
+as in the distilled conditional randomization test (Liu and others, 2022).
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..._design.projection import Projection
+from ..._typing import Array
+from ..polynomial.nested import TREND_WEIGHTS
+from ..tails.chi_square import chi_square_log_p
+from .features import Scores, Units
+from .nested import Nesting, Tested, decorrelate
+from .saddlepoint import Cumulants, normal_equivalent
+
+#: A sum gets its saddlepoint tail if its chi-square p-value over its weight is below
+#: this. Larger p-values decide nothing, and the chi-square law is close there.
+_LOG_LOOKS_RELATED = math.log(0.12)
+#: A row with leverage 1 has no residual, so any finite factor will do for it.
+_MOST_LEVERAGE = 0.95
+
+
+def overfit_factors(leverage: Array) -> Array:
+    """Return 1 / (1 - leverage), by which a fitted model understates each variance."""
+    return 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
+
+
+class IndependentModel(ABC):
+    """A fitted model of the target, in which each row is a unit of its own."""
+
+    #: Where each row stands in the arrays below.
+    units: Units
+    #: The design, weighted by the variance of each row's target.
+    projection: Projection
+    #: The target's residual scores, of shape (n_scores, n_rows).
+    residuals: Array
+    #: Whether those are of rising degree, and not contrasts between classes.
+    by_degree: bool
+    #: A feature may miss this fraction of the rows before the model is fitted again.
+    tolerated_missing = 0.25
+
+    @property
+    def most_products(self) -> int:
+        """The most products of scores that are tested together."""
+        return 256
+
+    @abstractmethod
+    def covariance(self, scores: Array) -> Array:
+        """Return the null covariance of U, as (n_columns, n_x, n_x, n_y, n_y)."""
+
+    @abstractmethod
+    def cumulants(self, terms: Array) -> Cumulants:
+        """Describe the null of sum_ik terms[c, k, i] * residuals[k, i], for each c."""
+
+    def test(self, raw: Scores, scores: Array) -> Tested:
+        """Test residual scores of shape (n_columns, n_x, n_rows), each of unit norm."""
+        n_columns, n_x, n_rows = scores.shape
+        n_y = len(self.residuals)
+        nesting = Nesting(n_x, not raw.categorical, n_y, self.by_degree)
+        sums = (scores.reshape(-1, n_rows) @ self.residuals.T).reshape(-1, n_x, n_y)
+        components = decorrelate(sums, self.covariance(scores), nesting)
+        statistics, dof = components.statistics(nesting.sizes)
+        log_p = chi_square_log_p(statistics, dof)
+        is_new = np.diff(dof, axis=0, prepend=0) > 0
+        weighted = log_p - np.log(TREND_WEIGHTS)[:, None]
+        trend = components.z[0].copy()
+        for i, size in enumerate(nesting.sizes):
+            columns = np.flatnonzero(is_new[i] & (weighted[i] < _LOG_LOOKS_RELATED))
+            if not len(columns):
+                continue
+            z = np.sqrt(statistics[i, columns])
+            # The sum that is largest for its variance, among these products.
+            coefficients = np.zeros((len(columns), nesting.y_sizes[i], nesting.x_sizes[i]))
+            coefficients[:, nesting.y_index[:size], nesting.x_index[:size]] = (
+                components.direction(size, columns) / z
+            ).T
+            terms = coefficients @ scores[columns, : nesting.x_sizes[i]]
+            deviates = normal_equivalent(self.cumulants(terms), z)
+            log_p[i, columns] = chi_square_log_p(deviates**2, dof[i, columns])
+            if size == 1:
+                trend[columns] = np.copysign(deviates, trend[columns])
+        return Tested(log_p, dof, trend)

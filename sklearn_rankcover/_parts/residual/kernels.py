@@ -1,0 +1,53 @@
+"""The loop that turns sorted columns into scores."""
+
+from ..._jit.compiler import kernel
+from ..._typing import Array
+
+
+@kernel
+def add_scores(
+    order: Array,
+    bounds: Array,
+    n_levels: Array,
+    n_unlisted: Array,
+    table: Array,
+    units: Array,
+    out: Array,
+) -> None:
+    """Add the scores of each row's mid-rank to the row's unit.
+
+    The scores of a sparse column's zeros, which are not listed, are subtracted from all
+    of its scores. So its time is proportional to its stored values.
+
+    Parameters
+    ----------
+    order, bounds, n_levels : ndarray
+        The fields of a ``Ranked``.
+    n_unlisted : ndarray of shape (n_columns,)
+        The number of zeros that each column does not list. No other level is as large.
+    table : ndarray of shape (n_entries, n_scores)
+        The scores of mid-ranks that are evenly spaced from 0 to the number of rows.
+    units : ndarray of shape (n_rows,)
+        The unit of each row.
+    out : ndarray of shape (n_columns, n_scores, n_units)
+        The sums, which are added to.
+    """
+    for column in range(len(order)):
+        n_rows = bounds[column, n_levels[column]]
+        scale = (len(table) - 1) / (2.0 * max(1, n_rows))
+        origin = len(table) // 2
+        for level in range(n_levels[column] if n_unlisted[column] else 0):
+            start, stop = bounds[column, level], bounds[column, level + 1]
+            if stop - start == n_unlisted[column]:
+                origin = int((start + stop) * scale + 0.5)
+        n_skipped = 0
+        for level in range(n_levels[column]):
+            start, stop = bounds[column, level], bounds[column, level + 1]
+            if stop - start == n_unlisted[column]:
+                n_skipped = stop - start
+                continue
+            entry = int((start + stop) * scale + 0.5)
+            for i in range(start - n_skipped, stop - n_skipped):
+                unit = units[order[column, i]]
+                for k in range(table.shape[1]):
+                    out[column, k, unit] += table[entry, k] - table[origin, k]

@@ -1,0 +1,125 @@
+"""Choose and fit the model of one output of the target."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._design.adjustment import Adjusted, adjust
+from ..._design.design import Design
+from ..._design.groups import first_rows, is_constant_within, number_combinations
+from ..._design.projection import Projection
+from ..._design.scores import legendre_scores, rank_fractions
+from ..._design.weights import cell_weights, count_observations
+from ..._inputs.target import Output
+from ..._typing import Array
+from .binned import BinModel, numeric_bins
+from .features import Units
+from .independent import IndependentModel
+from .subjects import SubjectModel
+from .survival import CoxModel
+
+Model = IndependentModel | SubjectModel
+
+#: The covariance of K classes takes K^2 / 2 numbers per row. More classes than this are
+#: tested in several sets, each beside the rest.
+_MOST_CLASSES = 16
+#: With fewer subjects, a numeric target has only its first score.
+_LEAST_SUBJECTS_FOR_CURVE = 16
+
+
+def _class_sets(classes: Array) -> Iterator[Array]:
+    """Yield the classes, renumbered from 0, in sets with one more for all the others."""
+    labels, classes, sizes = np.unique(classes, return_inverse=True, return_counts=True)
+    n_sets = -(-len(labels) // _MOST_CLASSES)
+    for chosen in np.array_split(np.argsort(-sizes, kind="stable"), n_sets):
+        labelled = np.where(np.isin(classes, chosen), classes, len(labels))
+        yield np.unique(labelled, return_inverse=True)[1]
+
+
+def _contrasts(classes: Array, output: Output) -> Array:
+    """Return scores that span the classes, as (n_scores, n_classes).
+
+    The first is their order, if they may have one, and so gives the trend.
+    """
+    first = first_rows(classes)
+    order = output.values if output.numbers is None else output.numbers
+    ranks = rank_fractions(order, np.ones(len(order)))
+    return np.vstack([ranks[first], np.eye(len(first))])
+
+
+def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
+    projection = adjusted.projection
+    if output.events is not None:
+        yield CoxModel(output.values, output.events, projection)
+    elif output.kind == "classes":
+        for classes in _class_sets(output.values):
+            yield BinModel(classes, _contrasts(classes, output), False, projection)
+    else:
+        yield BinModel(*numeric_bins(adjusted), True, projection)
+
+
+def _class_models(
+    units: Units, output: Output, projection: Projection, subjects: Array, cells: Array
+) -> Iterator[Model]:
+    """Yield the models for classes with repeated measures."""
+    _, labels = np.unique(output.values, return_inverse=True)
+    # A class that only one subject has shows no spread among subjects to test against.
+    n_subjects = np.bincount(labels[first_rows(number_combinations(labels, subjects))])
+    if (n_subjects == 1).any():
+        indicators = labels[:, None] == np.flatnonzero(n_subjects == 1)
+        terms = np.hstack([projection.basis, indicators])
+        projection = Projection(terms, projection.weights, projection.strata)
+    for classes in _class_sets(labels):
+        scores = _contrasts(classes, output)[:, classes]
+        groups = classes if is_constant_within(classes, subjects) else 0 * classes
+        yield SubjectModel(units, scores, False, projection, subjects, cells, groups)
+
+
+def _subject_models(output: Output, design: Design) -> Iterator[Model]:
+    assert design.subjects is not None
+    cells, row_weights = cell_weights(output, design)
+    covariates = (covariate.values for covariate in design.covariates)
+    units = Units(number_combinations(cells, *covariates))
+    n_observations = count_observations(output, design)
+    first = first_rows(units.codes)
+    output, design = take_output(output, first), design.take(first)
+    subjects = number_combinations(design.subjects)
+    weights = np.bincount(units.codes, row_weights)
+    adjusted = adjust(output, design, weights, n_observations)
+    projection = adjusted.projection
+    if output.kind == "classes":
+        yield from _class_models(units, output, projection, subjects, cells[first])
+        return
+    if output.events is not None:
+        scores = adjusted.values[None]
+    else:
+        # Bounded scores give the sandwich more degrees of freedom than normal scores.
+        n_scores = 2 if subjects.max() + 1 >= _LEAST_SUBJECTS_FOR_CURVE else 1
+        scores = legendre_scores(rank_fractions(adjusted.values, weights))[:n_scores]
+    yield SubjectModel(units, scores, True, projection, subjects, cells[first], 0 * first)
+
+
+def take_output(output: Output, rows: Array) -> Output:
+    """Select some rows of an output."""
+    arrays = {
+        name: field[rows]
+        for name, field in output._asdict().items()
+        if name in ("values", "events", "numbers") and field is not None
+    }
+    return output._replace(**arrays)
+
+
+def fit_models(output: Output, design: Design) -> list[Model]:
+    """Fit one model, or several for many classes, or none if nothing can be tested."""
+    has_events = output.events is None or output.events.any()
+    if not (output.varies and has_events):
+        return []
+    if design.subjects is None:
+        weights = np.ones(len(output.values))
+        adjusted = adjust(output, design, weights, count_observations(output, design))
+        if output.events is None and np.ptp(adjusted.values) == 0:
+            return []
+        models = _independent_models(output, adjusted)
+    else:
+        models = _subject_models(output, design)
+    return [model for model in models if len(model.residuals)]

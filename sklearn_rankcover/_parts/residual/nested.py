@@ -1,0 +1,125 @@
+"""Nested sums of squares of the products of a feature's and the target's scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._design.projection import COLLINEAR
+from ..._typing import Array
+from ..polynomial.nested import DEGREES
+
+
+class Nesting:
+    """The order in which the products of scores enter the nested sums.
+
+    A side with ordered scores brings them in by degree. A side with classes or
+    categories has all of its scores in the first sum.
+
+    Attributes
+    ----------
+    x_sizes, y_sizes : ndarray of shape (n_sums,)
+        How many of each side's scores each sum has.
+    sizes : ndarray of shape (n_sums,)
+        How many products each sum has.
+    x_index, y_index : ndarray of shape (n_products,)
+        The two scores of each product, in their order of entry.
+    """
+
+    def __init__(self, n_x: int, x_by_degree: bool, n_y: int, y_by_degree: bool) -> None:
+        self.x_sizes = np.minimum(DEGREES, n_x) if x_by_degree else np.full(3, n_x)
+        self.y_sizes = np.minimum(DEGREES, n_y) if y_by_degree else np.full(3, n_y)
+        self.sizes = self.x_sizes * self.y_sizes
+        x_index, y_index = np.divmod(np.arange(n_x * n_y), n_y)
+        first_sum = np.maximum(
+            np.searchsorted(self.x_sizes, x_index, "right"),
+            np.searchsorted(self.y_sizes, y_index, "right"),
+        )
+        order = np.argsort(first_sum, kind="stable")
+        self.x_index = x_index[order]
+        self.y_index = y_index[order]
+
+
+class Components(NamedTuple):
+    """Sums of products, made uncorrelated in their order. The last axis is the column."""
+
+    #: Of shape (n_products, n_columns), with unit variance, or 0 if redundant.
+    z: Array
+    #: Of the same shape: whether each product adds anything to the earlier ones.
+    in_use: Array
+    #: The Cholesky factor of the covariance, (n_products, n_products, n_columns).
+    factor: Array
+
+    def statistics(self, sizes: Array) -> tuple[Array, Array]:
+        """Return the sums of the first squares, and their degrees of freedom."""
+        return (self.z**2).cumsum(axis=0)[sizes - 1], self.in_use.cumsum(axis=0)[sizes - 1]
+
+    def direction(self, size: int, columns: Array) -> Array:
+        """Return inverse(V) U for the first products, as (size, n_columns)."""
+        factor = self.factor[:size, :size, columns]
+        direction = self.z[:size, columns]
+        for i in reversed(range(size)):
+            direction[i] /= factor[i, i]
+            direction[:i] -= factor[i, :i] * direction[i]
+        return direction
+
+
+def decorrelate(sums: Array, covariance: Array, nesting: Nesting) -> Components:
+    """Standardize each sum of products, given those that enter before it.
+
+    This is Cholesky's factorization, on all columns at once. Unlike LAPACK's it skips a
+    product that the earlier ones determine, as for a feature with only two values.
+
+    Parameters
+    ----------
+    sums : ndarray of shape (n_columns, n_x, n_y)
+        The sums of products, U.
+    covariance : ndarray of shape (n_columns, n_x, n_x, n_y, n_y)
+        Their covariance V, for scores that are scaled to make it of order 1.
+    nesting : Nesting
+        Their order.
+    """
+    x, y = nesting.x_index, nesting.y_index
+    z = np.moveaxis(sums, 0, -1)[x, y]
+    factor = np.moveaxis(covariance, 0, -1)[x[:, None], x, y[:, None], y]
+    in_use = np.empty(z.shape, bool)
+    for i in range(len(z)):
+        earlier = factor[i, :i]
+        factor[i:, i] -= np.einsum("abc,bc->ac", factor[i:, :i], earlier)
+        z[i] -= np.einsum("bc,bc->c", z[:i], earlier)
+        in_use[i] = factor[i, i] > COLLINEAR
+        pivot = np.sqrt(np.where(in_use[i], factor[i, i], 1))
+        scale = in_use[i] / pivot
+        factor[i:, i] *= scale
+        factor[i, i] = pivot
+        z[i] *= scale
+    return Components(z, in_use, factor)
+
+
+def weighted_products(scores: Array, weights: Array) -> Array:
+    """Return sum_i scores[c, j, i] scores[c, l, i] weights[m, i] as an array [c, j, l, m].
+
+    The loop runs over the shorter of the scores and the weights.
+    """
+    n_columns, n_scores, n_rows = scores.shape
+    products = np.empty((n_columns, n_scores, n_scores, len(weights)))
+    if 2 * len(weights) < n_scores:
+        for m, row in enumerate(weights):
+            products[..., m] = (scores * row) @ scores.transpose(0, 2, 1)
+        return products
+    for j in range(n_scores):
+        pairs = scores[:, j:] * scores[:, j, None]
+        sums = (pairs.reshape(-1, n_rows) @ weights.T).reshape(n_columns, -1, len(weights))
+        products[:, j, j:] = sums
+        products[:, j:, j] = sums
+    return products
+
+
+class Tested(NamedTuple):
+    """The nested tests of some columns."""
+
+    #: The log p-value of each sum, of shape (n_sums, n_columns).
+    log_p: Array
+    #: Their degrees of freedom, of the same shape.
+    dof: Array
+    #: The z of the product of both first scores, of shape (n_columns,).
+    trend: Array

@@ -1,0 +1,218 @@
+"""The test for repeated measures, whose null comes from the spread among subjects.
+
+Each score of a feature is regressed on the design and on the target's scores. Subjects
+are the independent units, and may differ in variance, so the covariance is the sandwich
+estimate with the correction of Bell and McCaffrey (2002). For two groups of subjects
+this is Welch's test on their means, and for subjects in two conditions the paired test.
+"""
+
+import numpy as np
+from scipy import sparse, special
+
+from ..._design.groups import WeightedSums, first_rows
+from ..._design.projection import COLLINEAR, Projection
+from ..._design.scores import orthonormalize
+from ..._typing import Array
+from .features import Scores, Units
+from .nested import Nesting, Tested, decorrelate, weighted_products
+
+#: A subject that determines its own fit has no residual, so any bound below 1 will do.
+_MOST_LEVERAGE = 0.99
+#: A sum of higher degree is tested only if its covariance has this many degrees of
+#: freedom for each product. With fewer, Hotelling's test has almost no power.
+_DOF_PER_PRODUCT = 3
+_MOST_PRODUCTS = 64
+#: Below this, the incomplete beta function is near underflow.
+_SMALLEST_P = 1e-290
+
+
+def hotelling_log_p(statistics: Array, n_terms: Array, dof: Array, rank: Array) -> Array:
+    """Return the log p-value of a quadratic form in an estimated covariance.
+
+    With ``dof`` degrees of freedom for a covariance of this ``rank``, the statistic
+    times (dof - rank + 1) / (dof * n_terms) has the F distribution (Hotelling, 1931).
+    """
+    dof = np.maximum(dof, rank).clip(1)
+    a, b, x = np.broadcast_arrays(
+        (dof - rank + 1) / 2, n_terms.clip(1) / 2, dof / (dof + statistics)
+    )
+    p = special.betainc(a, b, x)
+    log_p = np.log(p.clip(_SMALLEST_P))
+    tiny = p < _SMALLEST_P
+    a, b, x = a[tiny], b[tiny], x[tiny]
+    # The series of Abramowitz and Stegun, 26.5.4, summed as a geometric one.
+    log_first = a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b)
+    log_p[tiny] = log_first - np.log1p(-x * (a + b) / (a + 1))
+    return log_p
+
+
+def _leverage(scores: Array, subjects: Array, projection: Projection) -> Array:
+    """Return how much of each subject's own term the regression fits away.
+
+    With s_g the target's scores in subject g and 0 elsewhere, and H the projection on
+    the design and the scores, this is |H s_g|^2, of shape (n_subjects,).
+    """
+    basis = np.vstack([projection.basis.T, scores])
+    explained = np.zeros(subjects.max() + 1)
+    for score in scores:
+        weighted = projection.weights * score
+        explained += np.square(WeightedSums(subjects, weighted)(basis)).sum(axis=0)
+        by_stratum = sparse.csr_array((weighted, (subjects, projection.strata)))
+        explained += by_stratum.power(2) @ (1 / projection.stratum_weights)
+    return explained
+
+
+class SubjectModel:
+    """The target's residual scores, and what each subject weighs in the test.
+
+    A cell is the rows of one subject that share a stratum and a value of the target.
+
+    Parameters
+    ----------
+    units : Units
+        The unit of each row. The arrays below have one entry for each unit.
+    scores : ndarray of shape (n_scores, n_units)
+        The target's scores.
+    by_degree : bool
+        Whether they are of rising degree, and not contrasts between classes.
+    projection : Projection
+        The design. The weights of a cell's units add up to the cell's own.
+    subjects, cells : ndarray of shape (n_units,)
+        The subject and the cell of each unit, numbered from 0.
+    groups : ndarray of shape (n_units,)
+        Numbers from 0 for the groups of subjects whose variances may differ.
+    """
+
+    tolerated_missing = 0.0
+
+    def __init__(
+        self,
+        units: Units,
+        scores: Array,
+        by_degree: bool,
+        projection: Projection,
+        subjects: Array,
+        cells: Array,
+        groups: Array,
+    ) -> None:
+        weights = projection.weights
+        self.units = units
+        self.by_degree = by_degree
+        self.projection = projection
+        self.residuals = orthonormalize(projection.residuals(scores), weights)
+        self._cell_means = WeightedSums(cells, weights / np.bincount(cells, weights)[cells])
+        self._sums = [WeightedSums(subjects, weights * s) for s in self.residuals]
+        if not len(self.residuals):
+            return
+        #: A_g = sum of w s s' in each subject, of shape (n_y, n_y, n_subjects).
+        self._shares = np.array([sums(self.residuals) for sums in self._sums])
+        traces = np.einsum("kkg->g", self._shares)
+        is_informative = traces > COLLINEAR / len(traces)
+        self._inverse_traces = is_informative / np.where(is_informative, traces, 1)
+        leverage = _leverage(self.residuals, subjects, projection) * self._inverse_traces
+        self._factors = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
+        self._n_residuals = max(COLLINEAR, (is_informative * (1 - leverage)).sum())
+        # A subject in several conditions has several independent contrasts.
+        squares = np.square(self._shares).sum(axis=(0, 1)).clip(COLLINEAR**3)
+        self._pooled_dof = (is_informative * (1 - leverage)) @ (traces**2 / squares)
+        self._by_group = WeightedSums(groups[first_rows(subjects)], self._factors)
+        self._group_shares = np.bincount(groups[first_rows(subjects)], traces)
+
+    @property
+    def most_products(self) -> int:
+        """The most products of scores that are tested together."""
+        return int(np.clip(self._pooled_dof / _DOF_PER_PRODUCT, 4, _MOST_PRODUCTS))
+
+    def _sandwich_dof(self, n_x: Array, n_y: int, variances: Array) -> Array:
+        """Return the degrees of freedom of the Wishart law that is most like V.
+
+        They match the total variance of V's elements (Tipton and Pustejovsky, 2015),
+        given the relative variance of each group, of shape (n_columns, n_groups). For
+        two groups and one product this is the formula of Welch and Satterthwaite.
+        """
+        shares = self._shares[:n_y, :n_y]
+        of_squares = variances**2 @ self._by_group(np.square(shares).sum(axis=(0, 1)))
+        of_traces = variances**2 @ self._by_group(np.einsum("kkg->g", shares) ** 2)
+        return n_y * (n_x * n_y + 1) / (of_squares + n_x * of_traces)
+
+    def _group_variances(self, contributions: Array) -> Array:
+        """Estimate each group's variance, relative to the mean over the groups."""
+        observed = self._by_group(np.square(contributions).sum(axis=(1, 2)))
+        observed += COLLINEAR * self._group_shares
+        observed /= observed.sum(axis=1, keepdims=True)
+        return observed * self._group_shares.sum() / self._group_shares.clip(COLLINEAR)
+
+    def _resolution(self, raw: Scores, scores: Array) -> Array:
+        """Return the mean step between the distinct values of the first score's cells.
+
+        It is on the scale of the residual scores, and has shape (n_columns,).
+        """
+        first = raw.values[:, 0]
+        means = np.sort(self._cell_means(first), axis=1)
+        n_steps = (np.diff(means, axis=1) > COLLINEAR).sum(axis=1)
+        norms = (first * scores[:, 0]) @ self.projection.weights
+        return (means[:, -1] - means[:, 0]) / n_steps.clip(1) / norms.clip(COLLINEAR)
+
+    def _covariances(
+        self, sums: Array, contributions: Array, resolution: Array
+    ) -> tuple[Array, Array]:
+        """Return the sandwich and the pooled estimates of the covariance of U.
+
+        A feature with few values can fit the target exactly by chance. So both count
+        one more residual of one step's size, as Agresti and Caffo (2000) add
+        observations to proportions.
+        """
+        n_columns, n_x, n_y, n_subjects = contributions.shape
+        scaled = (contributions * np.sqrt(self._factors)).reshape(n_columns, -1, n_subjects)
+        products = (scaled @ scaled.transpose(0, 2, 1)).reshape(-1, n_x, n_y, n_x, n_y)
+        scaled = (contributions * np.sqrt(self._inverse_traces)).reshape(n_columns, n_x, -1)
+        residual = scaled @ scaled.transpose(0, 2, 1)
+        total = residual + sums @ sums.transpose(0, 2, 1)
+        added = total * (resolution**2 / total[:, 0, 0].clip(COLLINEAR))[:, None, None]
+        identity = np.eye(n_y) / self._n_residuals
+        sandwich = products.transpose(0, 1, 3, 2, 4) + added[..., None, None] * identity
+        return sandwich, (residual + added)[..., None, None] * identity
+
+    def test(self, raw: Scores, scores: Array) -> Tested:
+        """Test residual scores of shape (n_columns, n_x, n_units), each of unit norm.
+
+        The sandwich is too small when a small group happens to lack the rare large
+        values of a skewed feature, and the pooled estimate when that group has them. So
+        each sum gets the larger of the two p-values.
+        """
+        n_columns, n_x, _ = scores.shape
+        nesting = Nesting(n_x, not raw.categorical, len(self._sums), self.by_degree)
+        contributions = np.stack([sums(scores) for sums in self._sums], axis=2)
+        sums = contributions.sum(axis=3)
+        fitted = sums.reshape(n_columns * n_x, -1) @ self._shares.reshape(len(self._sums), -1)
+        contributions -= fitted.reshape(contributions.shape)
+        covariances = self._covariances(sums, contributions, self._resolution(raw, scores))
+        # The covariances are near 1 / n_subjects, and decorrelate expects 1.
+        scale = len(self._factors)
+        sandwich, pooled = (
+            decorrelate(sums * scale**0.5, covariance * scale, nesting)
+            for covariance in covariances
+        )
+        by_sandwich, rank = sandwich.statistics(nesting.sizes)
+        by_pooling, dof = pooled.statistics(nesting.sizes)
+        variances = self._group_variances(contributions[:, : nesting.x_sizes[0]])
+        log_p = np.zeros(dof.shape)
+        for i, n_y in enumerate(nesting.y_sizes):
+            n_used = np.ceil(dof[i] / n_y).clip(1)
+            typical_dof = self._sandwich_dof(n_used, n_y, np.ones(variances.shape))
+            sandwich_dof = self._sandwich_dof(n_used, n_y, variances)
+            log_p[i] = np.maximum(
+                hotelling_log_p(by_sandwich[i], rank[i], sandwich_dof, rank[i]),
+                hotelling_log_p(by_pooling[i], dof[i], self._pooled_dof, n_used),
+            )
+            if i:
+                dof[i] = np.where(typical_dof < _DOF_PER_PRODUCT * dof[i], dof[i - 1], dof[i])
+        return Tested(log_p, dof, self._trend(sums[:, 0, 0], covariances, variances))
+
+    def _trend(self, sums: Array, covariances: tuple[Array, Array], variances: Array) -> Array:
+        """Return the normal deviate of the t test of the first product."""
+        variance = np.maximum(*(own[:, 0, 0, 0, 0] for own in covariances))
+        one = np.ones(len(sums))
+        dof = self._sandwich_dof(one, 1, variances)
+        log_p = hotelling_log_p(sums**2 / variance.clip(COLLINEAR**2), one, dof, one)
+        return -np.sign(sums) * special.ndtri_exp(log_p - np.log(2))

@@ -1,0 +1,128 @@
+"""Test a block of columns against one output, given the design."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._design.checks import can_bear
+from ..._design.design import Design
+from ..._design.projection import COLLINEAR, Projection
+from ..._inputs.table import batches
+from ..._inputs.target import Output
+from ..._ranks.kernels import Ranked
+from ..._ranks.sorting import rank_dense
+from ..._typing import Array
+from ..finding import FINDING, Part
+from ..polynomial.nested import TREND_WEIGHTS, union_log_p
+from ..variables import Features
+from .features import Scores, level_of_rows, take_columns
+from .models import Model, fit_models, take_output
+
+#: Columns are tested in batches of this many values, whose scores stay in the cache.
+_BATCH_VALUES = 2**15
+#: The indicators of one column's categories hold at most this many numbers.
+_MOST_INDICATOR_VALUES = 2**24
+#: A column's missing values are related to the target if their test is below this.
+_LOG_INFORMATIVE = math.log(0.01)
+#: A column with many missing values gets a fit of its own if its p-value is below this.
+_LOG_LOOKS_RELATED = math.log(0.1)
+
+
+def residual_scores(raw: Scores, projection: Projection) -> Array:
+    """Remove the design from features' scores, and scale what is left to unit norm.
+
+    A score that the design explains entirely becomes 0. If that is the first score of a
+    number, the feature is a function of the design, and all its scores become 0.
+    """
+    if raw.present is None:
+        scores = projection.residuals(raw.values)
+    else:
+        scores = projection.residuals_where(raw.values, raw.present[:, None])
+    left = projection.squared_norms(scores)
+    # Scores are of order 1, and averaging them over units leaves them well above this.
+    is_left = left > COLLINEAR**2 * projection.weights.sum()
+    if not raw.categorical:
+        is_left &= is_left[:, :1]
+    scores *= (is_left / np.sqrt(np.where(is_left, left, 1)))[..., None]
+    return scores
+
+
+def _test_scores(model: Model, raw: Scores) -> Array:
+    """Return a ``FINDING`` for each column of some scores."""
+    tested = model.test(raw, residual_scores(raw, model.projection))
+    found = np.zeros(len(raw.values), FINDING)
+    found["log_p"], best = union_log_p(tested.log_p, tested.dof, TREND_WEIGHTS)
+    found["part"] = np.where(best, Part.HIGHER_DEGREE, Part.FIRST_DEGREE)
+    found["part"][found["log_p"] == 0] = Part.NONE
+    found["trend"] = tested.trend
+    return found
+
+
+def _needs_own_fit(model: Model, present: Array, log_p: Array) -> Array:
+    """Tell which columns' present rows are not described by the model of all rows."""
+    needs = np.zeros(len(present), bool)
+    columns = np.flatnonzero(~present.all(axis=1))
+    indicators = Scores(1.0 * present[columns, None], None)
+    is_informative = _test_scores(model, indicators)["log_p"] < _LOG_INFORMATIVE
+    misses_many = 1 - present[columns].mean(axis=1) > model.tolerated_missing
+    needs[columns] = is_informative | misses_many & (log_p[columns] < _LOG_LOOKS_RELATED)
+    return needs
+
+
+def _score_batches(model: Model, x: Features) -> Iterator[tuple[Array, Scores]]:
+    """Yield the positions and the scores of the columns that can be tested."""
+    units = model.units
+    most_scores = max(1, model.most_products // len(model.residuals))
+    width = max(1, _BATCH_VALUES // max(len(units), len(model.residuals) ** 2))
+    for columns in batches(np.flatnonzero(x.testable & ~x.categorical), width):
+        scores = units.scores(take_columns(x.ranked, columns))
+        yield columns, scores._replace(values=scores.values[:, : max(2, most_scores)])
+    most_scores = min(most_scores, max(4, _MOST_INDICATOR_VALUES // len(units)))
+    for columns in batches(np.flatnonzero(x.testable & x.categorical), 1):
+        yield columns, units.proportions(take_columns(x.ranked, columns), most_scores)
+
+
+class ResidualTarget:
+    """One output of the target, with the design fitted to it. It can be pickled."""
+
+    def __init__(self, output: Output, design: Design) -> None:
+        self.output = output
+        self.design = design
+        self.models = fit_models(output, design)
+
+    def find(self, x: Features) -> Array:
+        """Return a ``FINDING`` for each column."""
+        if not self.models:
+            return np.zeros(len(x.categorical), FINDING)
+        each, needs_own_fit = zip(*(self._find(m, x) for m in self.models), strict=True)
+        found = np.array(each)
+        found = found[found["log_p"].argmin(axis=0), np.arange(found.shape[1])]
+        found["log_p"] = np.minimum(0, found["log_p"] + math.log(len(each)))
+        is_ordered = self.output.direction or self.output.numbers is not None
+        if len(each) > 1 or not is_ordered:
+            found["trend"] = 0
+        for column in np.flatnonzero(np.any(needs_own_fit, axis=0)):
+            ranked = take_columns(x.ranked, slice(column, column + 1))
+            found[column] = self._find_in_present_rows(ranked, x.categorical[column])
+        return found
+
+    def _find(self, model: Model, x: Features) -> tuple[Array, Array]:
+        found = np.zeros(len(x.categorical), FINDING)
+        needs_own_fit = np.zeros(len(found), bool)
+        for columns, raw in _score_batches(model, x):
+            found[columns] = _test_scores(model, raw)
+            if raw.present is not None:
+                log_p = found["log_p"][columns]
+                needs_own_fit[columns] = _needs_own_fit(model, raw.present, log_p)
+        return found, needs_own_fit
+
+    def _find_in_present_rows(self, column: Ranked, categorical: bool) -> Array:
+        """Fit the design again, to the rows that one column has, and test it there."""
+        levels = level_of_rows(column, len(self.output.values))
+        rows = np.flatnonzero(levels >= 0)
+        output, design = take_output(self.output, rows), self.design.take(rows)
+        if not can_bear(output, design):
+            return np.zeros((), FINDING)
+        x = Features(rank_dense(1.0 * levels[None, rows]), np.array([categorical]))
+        return ResidualTarget(output, design).find(x)[0]
