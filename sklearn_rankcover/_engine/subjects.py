@@ -1,105 +1,188 @@
-"""Rows of one subject are not independent, so each subject becomes one row."""
+"""Test a target with repeated measures.
+
+The test on residual scores is valid for any subjects, but sees only shifts and broad
+curves. Where the target belongs to the subject, each subject can also become one row of
+an ordinary table, whose test is exact in small samples and sees any pattern. That needs
+subjects that are exchangeable: one with few rows has a noisier mean, so the number of
+rows must not be related to the target.
+"""
+
+import math
 
 import numpy as np
 
+from .._design.design import Design
+from .._design.groups import first_rows, is_constant_within
 from .._inputs.target import Output
 from .._inputs.text import could_be_class_numbers
-from .._jit.compiler import kernel
-from .._limits import LEAST_ROWS
-from .._parts.variables import Features
-from .._ranks.kernels import Ranked, largest_level
+from .._parts.residual.features import Units, level_of_rows, take_columns
+from .._parts.residual.models import take_output
+from .._parts.residual.target import ResidualTarget
+from .._parts.variables import Features, Options
 from .._ranks.sorting import rank_dense
 from .._typing import Array
+from .._warn import warn
+from .strata import usable_strata
+from .targets import RowTarget, is_adjustable, row_target
+
+#: The numbers of rows count as unrelated to the target above this p-value. A feature
+#: can learn of the target through them no more than they show themselves.
+_LOG_UNRELATED = math.log(0.1)
+#: The methods that have no test on residual scores are given up only below this one.
+_LOG_CLEARLY_RELATED = math.log(0.01)
+#: The weight of the test on one row per subject. The other test is the more powerful
+#: for a shift, and the two mostly agree on one.
+_WEIGHT_OF_SUMMARIES = 0.25
 
 
-@kernel
-def _summarise(x: Ranked, categorical: Array, subjects: Array, sizes: Array) -> Array:
-    """Each subject's mean mid-rank, less the mode's, or its most frequent category."""
-    out = np.zeros((len(categorical), len(sizes)))
-    present, in_mode = np.empty(len(sizes)), np.empty(len(sizes))
-    counts, most = np.zeros(len(sizes)), np.empty(len(sizes))
-    for column, values in enumerate(out):
-        order, bounds, n_listed = x.order[column], x.bounds[column], x.n_listed[column]
-        mode = largest_level(bounds, x.n_levels[column])
-        for subject, size in enumerate(sizes):
-            present[subject], in_mode[subject], most[subject] = size, size, 0
-        for row in order[n_listed : n_listed + x.n_missing[column]]:
-            present[subjects[row]] -= 1
-            in_mode[subjects[row]] -= 1
-        for level in range(x.n_levels[column]):
-            shift = (x.n_rows[column] - n_listed) * (level > mode)
-            start, stop = bounds[level], bounds[level + (level != mode)]
-            rows = order[start - shift : stop - shift]
-            for row in rows:
-                subject = subjects[row]
-                if categorical[column]:
-                    in_mode[subject] -= 1
-                    counts[subject] += 1
-                    if counts[subject] > most[subject]:
-                        values[subject], most[subject] = level, counts[subject]
-                else:
-                    values[subject] += start + stop - bounds[mode] - bounds[mode + 1]
-            for row in rows if categorical[column] else rows[:0]:
-                counts[subjects[row]] = 0
-        for subject, size in enumerate(present):
-            if not size:
-                values[subject] = np.nan
-            elif not categorical[column]:
-                values[subject] /= size
-            elif in_mode[subject] >= most[subject]:
-                values[subject] = mode
-    return out
+def belongs_to_subjects(output: Output, subjects: Array) -> bool:
+    """Tell whether each subject has a single value of the target."""
+    parts = (part for part in (output.values, output.events) if part is not None)
+    return all(is_constant_within(part, subjects) for part in parts)
 
 
-class Subjects:
-    """The subject of each row, numbered from 0."""
+def reread_by_subject(output: Output, subjects: Array) -> Output:
+    """Guess again whether whole numbers are classes, from one value per subject.
 
-    def __init__(self, codes: Array) -> None:
-        self.codes = codes
-        _, self._first, self._sizes = np.unique(
-            codes, return_index=True, return_counts=True
-        )
-        if len(self._sizes) < LEAST_ROWS:
+    A subject's many rows make any whole numbers look like classes.
+    """
+    if output.numbers is None or not belongs_to_subjects(output, subjects):
+        return output
+    numbers = output.numbers[first_rows(subjects)]
+    if could_be_class_numbers(np.unique(numbers), len(numbers)):
+        return output
+    return Output(output.numbers, "continuous")
+
+
+def _obstacle(output: Output, design: Design, subjects: Array) -> str | None:
+    """Say what keeps a subject from being one row, if anything does."""
+    if not belongs_to_subjects(output, subjects):
+        return "y varies within a subject"
+    if design.strata is not None and not is_constant_within(design.strata, subjects):
+        return "a subject has rows in two strata"
+    if not all(is_constant_within(c.values, subjects) for c in design.covariates):
+        return "covariates vary within a subject"
+    return None
+
+
+def _commonest_levels(levels: Array, subjects: Units) -> Array:
+    """Return each subject's most frequent level, or NaN. A missing level is -1."""
+    n_levels = levels.max() + 1
+    pairs = (subjects.codes * n_levels + levels)[levels >= 0]
+    pairs, counts = np.unique(pairs, return_counts=True)
+    owners, levels = np.divmod(pairs, max(1, n_levels))
+    order = np.lexsort((-counts, owners))
+    best = order[first_rows(owners[order])]
+    commonest = np.full(len(subjects), np.nan)
+    commonest[owners[best]] = levels[best]
+    return commonest
+
+
+class Summaries:
+    """The table with one row per subject, and its target."""
+
+    def __init__(self, output: Output, design: Design, options: Options) -> None:
+        assert design.subjects is not None
+        self._subjects = Units(design.subjects)
+        first = first_rows(design.subjects)
+        output = take_output(output, first)
+        design = design.take(first)._replace(subjects=None)
+        strata = usable_strata(design.strata, options, "subjects")
+        self._kept = slice(None) if strata.rows is None else strata.rows
+        self.target: RowTarget | None = None
+        #: The log p-value of the relation between the numbers of rows and the target.
+        self.log_p_of_sizes = 0.0
+        if not strata.is_empty:
+            self.target = row_target(output, design, strata, options)
+        if np.ptp(self._subjects.sizes):
+            sizes = Features(rank_dense(1.0 * self._subjects.sizes[None]), np.zeros(1, bool))
+            self.log_p_of_sizes = ResidualTarget(output, design).find(sizes)["log_p"][0]
+
+    def features(self, x: Features) -> tuple[Features, Array]:
+        """Rank the subjects by their mean rank, or their most frequent category.
+
+        Also tell which columns are constant within each subject.
+        """
+        sums, counts = self._subjects.rank_sums(x.ranked)
+        means = sums / counts.clip(1)
+        is_constant = _is_all_between(x, means, counts)
+        values = np.where(counts > 0, means, np.nan)
+        for column in np.flatnonzero(x.categorical):
+            ranked = take_columns(x.ranked, slice(column, column + 1))
+            levels = level_of_rows(ranked, len(self._subjects.codes))
+            values[column] = _commonest_levels(levels, self._subjects)
+        values = np.ascontiguousarray(values[:, self._kept])
+        return Features(rank_dense(values), x.categorical), is_constant
+
+
+def _is_all_between(x: Features, means: Array, counts: Array) -> Array:
+    """Tell which columns' ranks vary only between subjects.
+
+    ``means`` holds each subject's mean of twice the mid-ranks, over ``counts`` rows.
+    With ties of sizes t, their total sum of squares is (n^3 - sum t^3) / 3.
+    """
+    ranked, n_subjects = x.ranked, means.shape[1]
+    n_rows = 1.0 * ranked.n_rows
+    ties = 1.0 * np.diff(ranked.bounds[:, : n_subjects + 1], axis=1)
+    ties *= np.arange(ties.shape[1]) < ranked.n_levels[:, None]
+    total = (n_rows**3 - (ties * ties * ties).sum(axis=1)) / 3
+    centered = means - ((means * counts).sum(axis=1) / n_rows.clip(1))[:, None]
+    between = (counts * centered**2).sum(axis=1)
+    return (ranked.n_levels <= n_subjects) & (between >= (1 - 1e-9) * total)
+
+
+def _combine(of_rows: Array, of_summaries: Array) -> Array:
+    """Combine two findings by the weighted harmonic mean of their p-values.
+
+    Unlike Bonferroni's bound, it costs nothing where the two agree. For any normal
+    correlation between them it is exact as p goes to 0, and within 6% at 0.05.
+    """
+    first = math.log(1 - _WEIGHT_OF_SUMMARIES) - of_rows["log_p"]
+    second = math.log(_WEIGHT_OF_SUMMARIES) - of_summaries["log_p"]
+    combined = np.where(first >= second, of_rows, of_summaries)
+    combined["log_p"] = np.minimum(0, -np.logaddexp(first, second))
+    return combined
+
+
+class SubjectTarget:
+    """One output of the target, in a design with subjects. It can be pickled."""
+
+    def __init__(self, output: Output, design: Design, options: Options) -> None:
+        assert design.subjects is not None
+        obstacle = _obstacle(output, design, design.subjects)
+        self.summaries = None if obstacle else Summaries(output, design, options)
+        self._residual = ResidualTarget(output, design)
+        self._summaries_only = not is_adjustable(options)
+        self.effects = self._residual.effects
+        if not self._summaries_only:
+            return
+        if self.summaries is None:
             raise ValueError(
-                f"subjects has {len(self._sizes)} distinct value(s), and a test needs "
-                f"{LEAST_ROWS}: its rows count only as one for each subject."
+                f"method={options.method!r} takes each subject as one row, but "
+                f"{obstacle}. Use method='hybrid', which allows that."
+            )
+        if self.summaries.log_p_of_sizes < _LOG_CLEARLY_RELATED:
+            self._summaries_only = False
+            warn(
+                "The number of rows of a subject is related to y, which would make "
+                f"method={options.method!r} find unrelated features. The test of "
+                "method='hybrid' is used instead. Pass that to stop this warning."
             )
 
-    def _shared(self, values: Array, complaint: str) -> Array:
-        if len(odd := np.flatnonzero(values != values[self._first[self.codes]])):
-            first = self._first[self.codes[odd[0]]]
-            raise ValueError(complaint.format(f"rows {first} and {odd[0]}"))
-        return values[self._first]
-
-    def strata(self, codes: Array) -> Array:
-        """The stratum of each subject."""
-        return self._shared(
-            codes,
-            "subjects must be nested in strata, but {} are of one subject and of two "
-            "strata. If labels of subjects repeat between strata, pass both as the "
-            "columns of subjects.",
-        )
-
-    def output(self, output: Output) -> Output:
-        """One output of the target, with a value for each subject."""
-        complaint = (
-            "y varies within a subject, as between {}. To compare rows within each "
-            "subject, pass the labels as strata instead of subjects."
-        )
-        values = self._shared(output.values, complaint)
-        if output.events is not None:
-            events = self._shared(output.events, complaint)
-            return output._replace(values=values, events=events)
-        if output.numbers is None:
-            return output._replace(values=values)
-        # A subject's many rows make any whole numbers look like classes.
-        numbers = output.numbers[self._first]
-        if could_be_class_numbers(np.unique(numbers), len(numbers)):
-            return output._replace(values=values, numbers=numbers)
-        return Output(numbers, "continuous")
-
-    def features(self, x: Features, kept: Array | None) -> Features:
-        """The ranks that a block has among the subjects at ``kept``."""
-        values = _summarise(x.ranked, x.categorical, self.codes, self._sizes)
-        values = values if kept is None else values.take(kept, axis=1)
-        return Features(rank_dense(values), x.categorical)
+    def find(self, x: Features) -> Array:
+        """Return a ``FINDING`` for each column."""
+        if self.summaries is None or self.summaries.target is None:
+            return self._residual.find(x)
+        features, is_constant = self.summaries.features(x)
+        is_exchangeable = self.summaries.log_p_of_sizes > _LOG_UNRELATED
+        if self._summaries_only:
+            return self.summaries.target.find(features)
+        found = self._residual.find(x)
+        # Missing values change the numbers of rows, perhaps with the target.
+        has_both = (x.ranked.n_missing == 0) & is_exchangeable & ~is_constant
+        if not (has_both | is_constant).any():
+            return found
+        of_summaries = self.summaries.target.find(features)
+        found[has_both] = _combine(found[has_both], of_summaries[has_both])
+        found[is_constant] = of_summaries[is_constant]
+        return found

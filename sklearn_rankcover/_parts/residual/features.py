@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._design.scores import legendre_scores, rank_scores
+from ..._design.projection import COLLINEAR, Projection
+from ..._design.scores import rank_scores
 from ..._ranks.kernels import Ranked
 from ..._typing import Array
 from .kernels import add_scores
@@ -64,35 +65,47 @@ class Units:
     def __init__(self, codes: Array) -> None:
         self.codes = codes.astype(np.int64)
         self.sizes = np.bincount(codes)
-        fractions = _midpoints(len(codes))
-        self._scores = rank_scores(fractions).T.copy()
-        self._ranks = legendre_scores(fractions)[:1].T.copy()
+        self._table = rank_scores(_midpoints(len(codes))).T.copy()
 
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def scores(self, x: Ranked) -> Scores:
-        """Average the normal score and the polynomials of numeric columns."""
-        return self._average(x, self._scores)
-
-    def ranks(self, x: Ranked) -> Scores:
-        """Average the mid-ranks of numeric columns, up to a linear function."""
-        return self._average(x, self._ranks)
-
-    def _average(self, x: Ranked, table: Array) -> Scores:
+    def _sums(self, x: Ranked, scales: Array, table: Array) -> Array:
         sums = np.zeros((len(x.order), table.shape[1], len(self)))
         n_unlisted = x.n_rows - x.n_listed
-        add_scores(x.order, x.bounds, x.n_levels, n_unlisted, table, self.codes, sums)
+        add_scores(
+            x.order, x.bounds, x.n_levels, n_unlisted, scales, table, self.codes, sums
+        )
+        return sums
+
+    def _counts(self, x: Ranked) -> Array:
+        """Count each unit's values, as (n_columns, n_units) or as one row for all."""
         if not x.n_missing.any():
-            if len(self) < len(self.codes):
-                sums /= self.sizes
-            return Scores(sums, None)
+            return self.sizes[None]
         columns, rows = missing_entries(x)
         cells = columns * len(self) + self.codes[rows]
         n_missing = np.bincount(cells, minlength=len(x.order) * len(self))
-        counts = self.sizes - n_missing.reshape(-1, len(self))
-        sums /= counts.clip(1)[:, None]
+        return self.sizes - n_missing.reshape(-1, len(self))
+
+    def _average(self, sums: Array, counts: Array) -> Scores:
+        if len(self) < len(self.codes):
+            sums /= counts.clip(1)[:, None]
         return Scores(sums, None if counts.all() else counts > 0)
+
+    def scores(self, x: Ranked) -> Scores:
+        """Average the normal score and the polynomials of numeric columns."""
+        scales = (len(self._table) - 1) / (2 * x.n_rows.clip(1))
+        return self._average(self._sums(x, scales, self._table), self._counts(x))
+
+    def rank_sums(self, x: Ranked) -> tuple[Array, Array]:
+        """Sum twice the mid-ranks, less a constant, exactly. Also count the values."""
+        table = np.arange(2.0 * len(self.codes) + 1)[:, None]
+        return self._sums(x, np.ones(len(x.order)), table)[:, 0], self._counts(x)
+
+    def ranks(self, x: Ranked) -> Scores:
+        """Average the mid-ranks as fractions of the rows, less a constant."""
+        sums, counts = self.rank_sums(x)
+        return self._average(sums[:, None] / (2 * len(self.codes)), counts)
 
     def proportions(self, x: Ranked, most_scores: int) -> Scores:
         """Give the fraction of each unit's rows in each category of a single column.
@@ -110,3 +123,24 @@ class Units:
         totals = counts.sum(axis=0)
         present = None if totals.all() else totals[None] > 0
         return Scores(counts[None, 1:] / totals.clip(1), present, categorical=True)
+
+
+def residual_scores(raw: Scores, projection: Projection) -> Array:
+    """Remove the design from features' scores, and scale what is left to unit norm.
+
+    A score that the design explains entirely becomes 0. If that is the first score of a
+    number, the feature is a function of the design, and all its scores become 0.
+    """
+    if raw.present is None:
+        scores = projection.residuals(raw.values)
+    else:
+        scores = projection.residuals_where(raw.values, raw.present[:, None])
+    left = projection.squared_norms(scores)
+    # Scores are of order 1, and averaging them over units leaves them well above this.
+    is_left = left > COLLINEAR**2 * projection.weights.sum()
+    if not raw.categorical:
+        is_left &= is_left[:, :1]
+    scores *= (is_left / np.sqrt(np.where(is_left, left, 1)))[..., None]
+    return scores
+
+

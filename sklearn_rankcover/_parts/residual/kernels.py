@@ -10,6 +10,7 @@ def add_scores(
     bounds: Array,
     n_levels: Array,
     n_unlisted: Array,
+    scales: Array,
     table: Array,
     units: Array,
     out: Array,
@@ -25,16 +26,17 @@ def add_scores(
         The fields of a ``Ranked``.
     n_unlisted : ndarray of shape (n_columns,)
         The number of zeros that each column does not list. No other level is as large.
+    scales : ndarray of shape (n_columns,)
+        The factor that takes twice a mid-rank to its entry in the table.
     table : ndarray of shape (n_entries, n_scores)
-        The scores of mid-ranks that are evenly spaced from 0 to the number of rows.
+        The scores of evenly spaced mid-ranks.
     units : ndarray of shape (n_rows,)
         The unit of each row.
     out : ndarray of shape (n_columns, n_scores, n_units)
         The sums, which are added to.
     """
     for column in range(len(order)):
-        n_rows = bounds[column, n_levels[column]]
-        scale = (len(table) - 1) / (2.0 * max(1, n_rows))
+        scale = scales[column]
         origin = len(table) // 2
         for level in range(n_levels[column] if n_unlisted[column] else 0):
             start, stop = bounds[column, level], bounds[column, level + 1]

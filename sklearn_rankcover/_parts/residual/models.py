@@ -13,6 +13,7 @@ from ..._design.weights import cell_weights, count_observations
 from ..._inputs.target import Output
 from ..._typing import Array
 from .binned import BinModel, numeric_bins
+from .effects import Effects
 from .features import Units
 from .independent import IndependentModel
 from .subjects import SubjectModel
@@ -75,51 +76,54 @@ def _class_models(
         yield SubjectModel(units, scores, False, projection, subjects, cells, groups)
 
 
-def _subject_models(output: Output, design: Design) -> Iterator[Model]:
-    assert design.subjects is not None
-    cells, row_weights = cell_weights(output, design)
-    covariates = (covariate.values for covariate in design.covariates)
-    units = Units(number_combinations(cells, *covariates))
-    n_observations = count_observations(output, design)
-    first = first_rows(units.codes)
-    output, design = take_output(output, first), design.take(first)
-    subjects = number_combinations(design.subjects)
-    weights = np.bincount(units.codes, row_weights)
-    adjusted = adjust(output, design, weights, n_observations)
+def _subject_models(
+    units: Units, output: Output, adjusted: Adjusted, subjects: Array, cells: Array
+) -> Iterator[Model]:
     projection = adjusted.projection
     if output.kind == "classes":
-        yield from _class_models(units, output, projection, subjects, cells[first])
+        yield from _class_models(units, output, projection, subjects, cells)
         return
     if output.events is not None:
         scores = adjusted.values[None]
     else:
         # Bounded scores give the sandwich more degrees of freedom than normal scores.
         n_scores = 2 if subjects.max() + 1 >= _LEAST_SUBJECTS_FOR_CURVE else 1
-        scores = legendre_scores(rank_fractions(adjusted.values, weights))[:n_scores]
-    yield SubjectModel(units, scores, True, projection, subjects, cells[first], 0 * first)
+        fractions = rank_fractions(adjusted.values, projection.weights)
+        scores = legendre_scores(fractions)[:n_scores]
+    one_group = np.zeros(len(units), np.int64)
+    yield SubjectModel(units, scores, True, projection, subjects, cells, one_group)
 
 
 def take_output(output: Output, rows: Array) -> Output:
     """Select some rows of an output."""
-    arrays = {
-        name: field[rows]
-        for name, field in output._asdict().items()
-        if name in ("values", "events", "numbers") and field is not None
-    }
-    return output._replace(**arrays)
+    return output._replace(
+        values=output.values[rows],
+        events=None if output.events is None else output.events[rows],
+        numbers=None if output.numbers is None else output.numbers[rows],
+    )
 
 
-def fit_models(output: Output, design: Design) -> list[Model]:
+def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | None]:
     """Fit one model, or several for many classes, or none if nothing can be tested."""
     has_events = output.events is None or output.events.any()
-    if not (output.varies and has_events):
-        return []
+    n_observations = count_observations(output, design)
+    if not (output.varies and has_events and n_observations > 0):
+        return [], None
     if design.subjects is None:
-        weights = np.ones(len(output.values))
-        adjusted = adjust(output, design, weights, count_observations(output, design))
-        if output.events is None and np.ptp(adjusted.values) == 0:
-            return []
+        units = Units(np.arange(len(output.values)))
+        adjusted = adjust(output, design, np.ones(len(units)), n_observations)
+        if np.ptp(adjusted.values) == 0:
+            return [], None
         models = _independent_models(output, adjusted)
     else:
-        models = _subject_models(output, design)
-    return [model for model in models if len(model.residuals)]
+        cells, row_weights = cell_weights(output, design)
+        units = Units(number_combinations(cells, *(c.values for c in design.covariates)))
+        first = first_rows(units.codes)
+        subjects = number_combinations(design.subjects[first])
+        output = take_output(output, first)
+        weights = np.bincount(units.codes, row_weights)
+        adjusted = adjust(output, design.take(first), weights, n_observations)
+        models = _subject_models(units, output, adjusted, subjects, cells[first])
+    is_survival = output.events is not None
+    effects = None if is_survival else Effects(units, output, adjusted.projection)
+    return [model for model in models if len(model.residuals)], effects

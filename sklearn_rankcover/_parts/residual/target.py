@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._design.checks import can_bear
 from ..._design.design import Design
-from ..._design.projection import COLLINEAR, Projection
 from ..._inputs.table import batches
 from ..._inputs.target import Output
 from ..._ranks.kernels import Ranked
@@ -16,7 +15,7 @@ from ..._typing import Array
 from ..finding import FINDING, Part
 from ..polynomial.nested import TREND_WEIGHTS, union_log_p
 from ..variables import Features
-from .features import Scores, level_of_rows, take_columns
+from .features import Scores, level_of_rows, residual_scores, take_columns
 from .models import Model, fit_models, take_output
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
@@ -27,25 +26,6 @@ _MOST_INDICATOR_VALUES = 2**24
 _LOG_INFORMATIVE = math.log(0.01)
 #: A column with many missing values gets a fit of its own if its p-value is below this.
 _LOG_LOOKS_RELATED = math.log(0.1)
-
-
-def residual_scores(raw: Scores, projection: Projection) -> Array:
-    """Remove the design from features' scores, and scale what is left to unit norm.
-
-    A score that the design explains entirely becomes 0. If that is the first score of a
-    number, the feature is a function of the design, and all its scores become 0.
-    """
-    if raw.present is None:
-        scores = projection.residuals(raw.values)
-    else:
-        scores = projection.residuals_where(raw.values, raw.present[:, None])
-    left = projection.squared_norms(scores)
-    # Scores are of order 1, and averaging them over units leaves them well above this.
-    is_left = left > COLLINEAR**2 * projection.weights.sum()
-    if not raw.categorical:
-        is_left &= is_left[:, :1]
-    scores *= (is_left / np.sqrt(np.where(is_left, left, 1)))[..., None]
-    return scores
 
 
 def _test_scores(model: Model, raw: Scores) -> Array:
@@ -89,7 +69,7 @@ class ResidualTarget:
     def __init__(self, output: Output, design: Design) -> None:
         self.output = output
         self.design = design
-        self.models = fit_models(output, design)
+        self.models, self.effects = fit_models(output, design)
 
     def find(self, x: Features) -> Array:
         """Return a ``FINDING`` for each column."""
