@@ -73,7 +73,9 @@ def adjust(
     values = output.values
     if output.events is not None:
         no_terms = np.empty((len(values), 0))
-        residuals = martingale_residuals(values, output.events, no_terms, strata, weights)
+        residuals = martingale_residuals(
+            values, output.events, no_terms, strata, weights
+        )
         basis.grow(residuals[None])
         terms = basis.projection.basis
         values = martingale_residuals(values, output.events, terms, strata, weights)

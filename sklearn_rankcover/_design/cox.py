@@ -121,5 +121,7 @@ def martingale_residuals(
     projection = Projection(terms[order], weights, codes)
     risks = relative_risks(sets, weighted_events, projection)
     residuals = np.empty(n_rows)
-    residuals[order] = events[order] - sets.expected_events(risks, sets.n_events) / weights
+    residuals[order] = (
+        events[order] - sets.expected_events(risks, sets.n_events) / weights
+    )
     return residuals

@@ -22,4 +22,6 @@ def minimize(loss: Callable[[Array], tuple[float, Array]], n_parameters: int) ->
 
     options = {"maxiter": _MOST_ITERATIONS, "gtol": 1e-4, "ftol": 0}
     start = np.zeros(n_parameters)
-    return optimize.minimize(loss, start, jac=True, method="L-BFGS-B", options=options).x
+    return optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", options=options
+    ).x

@@ -45,4 +45,4 @@ class WeightedSums:
         if self._matrix.shape[0] == 1:
             return (values @ self._weights)[..., None]
         sums = self._matrix @ values.reshape(-1, values.shape[-1]).T
-        return sums.T.reshape(*values.shape[:-1], -1)
+        return sums.T.reshape(*values.shape[:-1], len(sums))

@@ -12,7 +12,9 @@ _MOST_PIECES = 12
 _MOST_STEPS = 200
 
 
-def additive_scale(values: Array, projection: Projection, n_observations: float) -> Array:
+def additive_scale(
+    values: Array, projection: Projection, n_observations: float
+) -> Array:
     """Return the increasing function of a target that the design fits best.
 
     This is the normal linear transformation model g(y) = design + N(0, 1) of Box and

@@ -6,19 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from .._design.checks import check_covariates
 from .._design.design import Design
 from .._inputs.table import Block
 from .._inputs.target import Output, read_target
-from .._parts.choice import find
+from .._limits import LEAST_ROWS
 from .._parts.finding import FINDING
-from .._parts.variables import Features, Options
+from .._parts.residual.features import take_columns
+from .._parts.variables import Features, Options, Target
 from .._typing import Array
-from .ranking import rank_block, rank_target
-from .strata import usable_strata
-from .subjects import Subjects
+from .ranking import rank_block
+from .strata import Strata, usable_strata
+from .subjects import SubjectTarget, reread_by_subject
+from .targets import PlainTarget, RowTarget, is_adjustable, row_target
 
 #: A column's finding for its best output, and how the column was read. ``order_z`` is
-#: its largest trend over classes that were guessed from numbers.
+#: its largest trend over classes that were guessed from numbers. ``correlation`` is
+#: Spearman's, or NaN, and ``highest`` the class in which the column ranks highest, or -1.
 RECORD = np.dtype(
     [
         *FINDING.descr,
@@ -26,13 +30,22 @@ RECORD = np.dtype(
         ("n_values", np.int64),
         ("categorical", bool),
         ("order_z", np.float64),
+        ("correlation", np.float64),
+        ("highest", np.int64),
     ]
 )
 
 
-def _check_combination(outputs: list[Output], options: Options) -> None:
-    kinds, method = {output.kind for output in outputs}, options.method
-    if "survival" in kinds and method not in ("hybrid", "adaptive"):
+def _check_combination(outputs: list[Output], design: Design, options: Options) -> None:
+    """Refuse a method that does not apply to the target or the design."""
+    kinds = {output.kind for output in outputs}
+    method = options.method
+    if design.covariates and not is_adjustable(options):
+        raise ValueError(
+            f"method={method!r} can't be adjusted for covariates. Use 'hybrid' or "
+            "'adaptive', or pass categorical covariates as strata."
+        )
+    if "survival" in kinds and not is_adjustable(options):
         raise ValueError(
             f"method={method!r} does not apply to a survival target, whose censored "
             "times have no rank. Use 'hybrid' or 'adaptive'."
@@ -49,8 +62,21 @@ def _check_combination(outputs: list[Output], options: Options) -> None:
         )
 
 
+def _check_subjects(design: Design) -> Design:
+    """Refuse too few subjects, and drop them if each has a single row."""
+    if design.subjects is None:
+        return design
+    sizes = np.bincount(design.subjects)
+    if len(sizes) < LEAST_ROWS:
+        raise ValueError(
+            f"subjects has {len(sizes)} distinct value(s), and a test needs "
+            f"{LEAST_ROWS}: its rows count only as one for each subject."
+        )
+    return design if sizes.max() > 1 else design._replace(subjects=None)
+
+
 class Problem:
-    """The ranked outputs of the target, and the design of the study."""
+    """The outputs of the target, each prepared for the design of the study."""
 
     def __init__(
         self,
@@ -61,57 +87,112 @@ class Problem:
         options: Options,
     ) -> None:
         outputs = read_target(y, n_rows, target_type)
-        self.design = design or Design()
-        if self.design.covariates or self.design.time is not None:
-            raise NotImplementedError("covariates and time are not supported yet.")
-        codes, subjects = self.design.strata, self.design.subjects
-        self.subjects = None
-        if subjects is not None:
-            self.subjects = Subjects(subjects)
-            outputs = [self.subjects.output(output) for output in outputs]
-            codes = None if codes is None else self.subjects.strata(codes)
+        self.design = design = _check_subjects(design or Design())
+        if design.time is not None:
+            raise NotImplementedError("time is not supported yet.")
+        if design.subjects is not None:
+            outputs = [reread_by_subject(output, design.subjects) for output in outputs]
         self.target_types: list[str] = [output.kind for output in outputs]
         self.outputs = [output for output in outputs if output.varies]
-        _check_combination(self.outputs, options)
-        self.options, self.most_rows = options, n_rows
-        unit = "rows" if subjects is None else "subjects"
-        self.strata = usable_strata(codes, options, unit)
-        self.targets = [
-            rank_target(output, self.strata, options.seed)
-            for output in ([] if self.strata.is_empty else self.outputs)
-        ]
+        self.options = options
+        self.most_rows = n_rows
+        _check_combination(self.outputs, design, options)
+        self._prepare(self.outputs, design)
+
+    def _prepare(self, outputs: list[Output], design: Design) -> None:
+        for output in outputs:
+            check_covariates(output, design)
+        self._targets: list[RowTarget | SubjectTarget] = []
+        if design.subjects is not None:
+            self.strata = Strata(None, None)
+            self._targets += [SubjectTarget(y, design, self.options) for y in outputs]
+            return
+        self.strata = strata = usable_strata(design.strata, self.options)
+        if not strata.is_empty:
+            self._targets += [
+                row_target(y, design, strata, self.options) for y in outputs
+            ]
+
+    @property
+    def targets(self) -> list[Target]:
+        """The ranked outputs that ``rank`` gives features for. None is adjusted."""
+        tables = (
+            target.summaries and target.summaries.target
+            if isinstance(target, SubjectTarget)
+            else target
+            for target in self._targets
+        )
+        return [table.ranked for table in tables if isinstance(table, PlainTarget)]
+
+    def _rank_rows(
+        self, block: Block, every_row: bool
+    ) -> Iterator[tuple[Array | slice, Features]]:
+        if self._targets:
+            every_row &= self.design.subjects is None
+            yield from rank_block(block, self.strata.rows, every_row)
 
     def rank(
         self, block: Block, every_row: bool
     ) -> Iterator[tuple[Array | slice, Features, Array]]:
-        """Parts of a block, their ranks beside the target's, and the rows they have."""
-        if self.strata.is_empty:
+        """Yield parts of a block, their ranks beside ``targets``, and their rows.
+
+        With subjects, the ranks are those of one row per subject. Nothing is yielded
+        for a design that leaves no plain ranks to compare.
+        """
+        if not self.targets:
             return
-        rows, subjects = self.strata.rows, self.subjects
-        if subjects is None:
-            for part, x in rank_block(block, rows, every_row):
-                yield part, x, x.ranked.n_rows
-        else:
-            for part, x in rank_block(block, None, every_row=False):
-                yield part, subjects.features(x, rows), x.ranked.n_rows
+        first = self._targets[0]
+        summaries = first.summaries if isinstance(first, SubjectTarget) else None
+        for part, x in self._rank_rows(block, every_row):
+            features = summaries.features(x)[0] if summaries else x
+            yield part, features, x.ranked.n_rows
+
+    def _find(self, x: Features) -> Array:
+        """Return a ``FINDING`` for each output and column. Trends follow the codes."""
+        return np.array([target.find(x) for target in self._targets])
+
+    def test_each(self, block: Block) -> Array:
+        """Return a ``FINDING`` for each output and column, ranking the block once."""
+        found = np.zeros((len(self.outputs), len(block.positions)), FINDING)
+        for part, x in self._rank_rows(block, self.options.cover_only):
+            found[:, part] = self._find(x)
+        found["trend"] *= [[output.direction] for output in self.outputs]
+        return found
 
     def test(self, block: Block) -> tuple[Array, Array]:
-        """The positions of a block's columns, and a ``RECORD`` for each."""
+        """Return the positions of a block's columns, and a ``RECORD`` for each."""
         records = np.zeros(len(block.positions), RECORD)
         records["categorical"] = block.categorical
-        for part, x, n_used in self.rank(block, self.options.cover_only):
-            found = np.array([find(x, y, self.options) for y in self.targets])
-            for y, output, own in zip(self.targets, self.outputs, found, strict=True):
-                if y.class_ranks.any():
-                    largest = np.maximum(records["order_z"][part], abs(own["trend"]))
-                    records["order_z"][part] = largest
-                own["trend"] *= output.direction
-            best = found[found["log_p"].argmin(axis=0), np.arange(found.shape[1])]
-            best["log_p"] = np.minimum(0, best["log_p"] + math.log(len(found)))
-            for name in FINDING.names or ():
-                records[name][part] = best[name]
-            records["n_used"][part], records["n_values"][part] = (
-                n_used,
-                x.ranked.n_levels,
-            )
+        records["correlation"] = np.nan
+        records["highest"] = -1
+        for part, x in self._rank_rows(block, self.options.cover_only):
+            records[part] = self._fill(records[part], x)
         return block.positions, records
+
+    def _fill(self, records: Array, x: Features) -> Array:
+        """Fill in the records of some ranked columns."""
+        found = self._find(x)
+        is_guessed = [output.numbers is not None for output in self.outputs]
+        records["order_z"] = abs(found["trend"][is_guessed]).max(axis=0, initial=0)
+        found["trend"] *= [[output.direction] for output in self.outputs]
+        best_output = found["log_p"].argmin(axis=0)
+        best = found[best_output, np.arange(len(records))]
+        best["log_p"] = np.minimum(0, best["log_p"] + math.log(len(found)))
+        for name in FINDING.names or ():
+            records[name] = best[name]
+        records["n_used"] = x.ranked.n_rows
+        records["n_values"] = x.ranked.n_levels
+        if self.options.describes:
+            self._describe(records, x, best_output)
+        return records
+
+    def _describe(self, records: Array, x: Features, best_output: Array) -> None:
+        """Add each numeric column's effect sizes, against its best output."""
+        for index, target in enumerate(self._targets):
+            columns = np.flatnonzero(
+                (best_output == index) & x.testable & ~x.categorical
+            )
+            if target.effects is not None and len(columns):
+                correlation, highest = target.effects(take_columns(x.ranked, columns))
+                records["correlation"][columns] = correlation
+                records["highest"][columns] = highest

@@ -95,7 +95,9 @@ class Summaries:
         if not strata.is_empty:
             self.target = row_target(output, design, strata, options)
         if np.ptp(self._subjects.sizes):
-            sizes = Features(rank_dense(1.0 * self._subjects.sizes[None]), np.zeros(1, bool))
+            sizes = Features(
+                rank_dense(1.0 * self._subjects.sizes[None]), np.zeros(1, bool)
+            )
             self.log_p_of_sizes = ResidualTarget(output, design).find(sizes)["log_p"][0]
 
     def features(self, x: Features) -> tuple[Features, Array]:

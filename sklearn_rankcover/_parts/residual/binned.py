@@ -48,7 +48,9 @@ class _BinCumulants:
         self._model = model
         #: What each row would add in each bin, of shape (n_sums, n_bins, n_rows).
         self._outcomes = model.scores[:n_scores].T @ terms
-        self._outcomes -= np.einsum("cki,ki->ci", terms, model.means[:n_scores])[:, None]
+        self._outcomes -= np.einsum("cki,ki->ci", terms, model.means[:n_scores])[
+            :, None
+        ]
         self.largest_term = np.maximum(
             self._outcomes.max(axis=(1, 2)), -self._outcomes.min(axis=(1, 2))
         )
@@ -87,7 +89,9 @@ class BinModel(IndependentModel):
         frequencies = np.bincount(bins) / len(bins)
         self.units = Units(np.arange(len(bins)))
         self.by_degree = by_degree
-        self.scores = orthonormalize(scores - scores @ frequencies[:, None], frequencies)
+        self.scores = orthonormalize(
+            scores - scores @ frequencies[:, None], frequencies
+        )
         self.probabilities = bin_probabilities(bins, self.scores, projection)
         self.means = self.scores @ self.probabilities
         self.residuals = self.scores[:, bins] - self.means

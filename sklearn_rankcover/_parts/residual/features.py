@@ -47,7 +47,9 @@ def level_of_rows(x: Ranked, n_rows: int) -> Array:
     sizes = np.diff(x.bounds[0, : x.n_levels[0] + 1])
     is_listed = sizes != x.n_rows[0] - x.n_listed[0]
     levels = np.full(n_rows, is_listed.argmin())
-    listed, missing, _ = np.split(x.order[0], np.cumsum([x.n_listed[0], x.n_missing[0]]))
+    listed, missing, _ = np.split(
+        x.order[0], np.cumsum([x.n_listed[0], x.n_missing[0]])
+    )
     levels[listed] = np.repeat(np.flatnonzero(is_listed), sizes[is_listed])
     levels[missing] = -1
     return levels
@@ -142,5 +144,3 @@ def residual_scores(raw: Scores, projection: Projection) -> Array:
         is_left &= is_left[:, :1]
     scores *= (is_left / np.sqrt(np.where(is_left, left, 1)))[..., None]
     return scores
-
-

@@ -75,7 +75,9 @@ class IndependentModel(ABC):
                 continue
             z = np.sqrt(statistics[i, columns])
             # The sum that is largest for its variance, among these products.
-            coefficients = np.zeros((len(columns), nesting.y_sizes[i], nesting.x_sizes[i]))
+            coefficients = np.zeros(
+                (len(columns), nesting.y_sizes[i], nesting.x_sizes[i])
+            )
             coefficients[:, nesting.y_index[:size], nesting.x_index[:size]] = (
                 components.direction(size, columns) / z
             ).T

@@ -117,7 +117,9 @@ def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | N
         models = _independent_models(output, adjusted)
     else:
         cells, row_weights = cell_weights(output, design)
-        units = Units(number_combinations(cells, *(c.values for c in design.covariates)))
+        units = Units(
+            number_combinations(cells, *(c.values for c in design.covariates))
+        )
         first = first_rows(units.codes)
         subjects = number_combinations(design.subjects[first])
         output = take_output(output, first)

@@ -25,7 +25,9 @@ class Nesting:
         The two scores of each product, in their order of entry.
     """
 
-    def __init__(self, n_x: int, x_by_degree: bool, n_y: int, y_by_degree: bool) -> None:
+    def __init__(
+        self, n_x: int, x_by_degree: bool, n_y: int, y_by_degree: bool
+    ) -> None:
         self.x_sizes = np.minimum(DEGREES, n_x) if x_by_degree else np.full(3, n_x)
         self.y_sizes = np.minimum(DEGREES, n_y) if y_by_degree else np.full(3, n_y)
         self.sizes = self.x_sizes * self.y_sizes
@@ -51,7 +53,9 @@ class Components(NamedTuple):
 
     def statistics(self, sizes: Array) -> tuple[Array, Array]:
         """Return the sums of the first squares, and their degrees of freedom."""
-        return (self.z**2).cumsum(axis=0)[sizes - 1], self.in_use.cumsum(axis=0)[sizes - 1]
+        return (self.z**2).cumsum(axis=0)[sizes - 1], self.in_use.cumsum(axis=0)[
+            sizes - 1
+        ]
 
     def direction(self, size: int, columns: Array) -> Array:
         """Return inverse(V) U for the first products, as (size, n_columns)."""
@@ -108,7 +112,9 @@ def weighted_products(scores: Array, weights: Array) -> Array:
         return products
     for j in range(n_scores):
         pairs = scores[:, j:] * scores[:, j, None]
-        sums = (pairs.reshape(-1, n_rows) @ weights.T).reshape(n_columns, -1, len(weights))
+        sums = (pairs.reshape(-1, n_rows) @ weights.T).reshape(
+            n_columns, -1, len(weights)
+        )
         products[:, j, j:] = sums
         products[:, j:, j] = sums
     return products

@@ -26,7 +26,9 @@ _MOST_PRODUCTS = 64
 _SMALLEST_P = 1e-290
 
 
-def hotelling_log_p(statistics: Array, n_terms: Array, dof: Array, rank: Array) -> Array:
+def hotelling_log_p(
+    statistics: Array, n_terms: Array, dof: Array, rank: Array
+) -> Array:
     """Return the log p-value of a quadratic form in an estimated covariance.
 
     With ``dof`` degrees of freedom for a covariance of this ``rank``, the statistic
@@ -100,7 +102,9 @@ class SubjectModel:
         self.by_degree = by_degree
         self.projection = projection
         self.residuals = orthonormalize(projection.residuals(scores), weights)
-        self._cell_means = WeightedSums(cells, weights / np.bincount(cells, weights)[cells])
+        self._cell_means = WeightedSums(
+            cells, weights / np.bincount(cells, weights)[cells]
+        )
         self._sums = [WeightedSums(subjects, weights * s) for s in self.residuals]
         if not len(self.residuals):
             return
@@ -109,7 +113,9 @@ class SubjectModel:
         traces = np.einsum("kkg->g", self._shares)
         is_informative = traces > COLLINEAR / len(traces)
         self._inverse_traces = is_informative / np.where(is_informative, traces, 1)
-        leverage = _leverage(self.residuals, subjects, projection) * self._inverse_traces
+        leverage = (
+            _leverage(self.residuals, subjects, projection) * self._inverse_traces
+        )
         self._factors = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
         self._n_residuals = max(COLLINEAR, (is_informative * (1 - leverage)).sum())
         # A subject in several conditions has several independent contrasts.
@@ -163,9 +169,13 @@ class SubjectModel:
         observations to proportions.
         """
         n_columns, n_x, n_y, n_subjects = contributions.shape
-        scaled = (contributions * np.sqrt(self._factors)).reshape(n_columns, -1, n_subjects)
+        scaled = (contributions * np.sqrt(self._factors)).reshape(
+            n_columns, -1, n_subjects
+        )
         products = (scaled @ scaled.transpose(0, 2, 1)).reshape(-1, n_x, n_y, n_x, n_y)
-        scaled = (contributions * np.sqrt(self._inverse_traces)).reshape(n_columns, n_x, -1)
+        scaled = (contributions * np.sqrt(self._inverse_traces)).reshape(
+            n_columns, n_x, -1
+        )
         residual = scaled @ scaled.transpose(0, 2, 1)
         total = residual + sums @ sums.transpose(0, 2, 1)
         added = total * (resolution**2 / total[:, 0, 0].clip(COLLINEAR))[:, None, None]
@@ -184,9 +194,13 @@ class SubjectModel:
         nesting = Nesting(n_x, not raw.categorical, len(self._sums), self.by_degree)
         contributions = np.stack([sums(scores) for sums in self._sums], axis=2)
         sums = contributions.sum(axis=3)
-        fitted = sums.reshape(n_columns * n_x, -1) @ self._shares.reshape(len(self._sums), -1)
+        fitted = sums.reshape(n_columns * n_x, -1) @ self._shares.reshape(
+            len(self._sums), -1
+        )
         contributions -= fitted.reshape(contributions.shape)
-        covariances = self._covariances(sums, contributions, self._resolution(raw, scores))
+        covariances = self._covariances(
+            sums, contributions, self._resolution(raw, scores)
+        )
         # The covariances are near 1 / n_subjects, and decorrelate expects 1.
         scale = len(self._factors)
         sandwich, pooled = (
@@ -206,10 +220,14 @@ class SubjectModel:
                 hotelling_log_p(by_pooling[i], dof[i], self._pooled_dof, n_used),
             )
             if i:
-                dof[i] = np.where(typical_dof < _DOF_PER_PRODUCT * dof[i], dof[i - 1], dof[i])
+                dof[i] = np.where(
+                    typical_dof < _DOF_PER_PRODUCT * dof[i], dof[i - 1], dof[i]
+                )
         return Tested(log_p, dof, self._trend(sums[:, 0, 0], covariances, variances))
 
-    def _trend(self, sums: Array, covariances: tuple[Array, Array], variances: Array) -> Array:
+    def _trend(
+        self, sums: Array, covariances: tuple[Array, Array], variances: Array
+    ) -> Array:
         """Return the normal deviate of the t test of the first product."""
         variance = np.maximum(*(own[:, 0, 0, 0, 0] for own in covariances))
         one = np.ones(len(sums))

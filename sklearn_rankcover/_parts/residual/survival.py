@@ -65,7 +65,9 @@ class CoxModel(IndependentModel):
         unweighted = Projection(terms, projection.weights, strata)
         self.risks = relative_risks(sets, events, unweighted)
         self.set_risks = sets.sums(self.risks)
-        self.residuals = (events - sets.expected_events(self.risks, sets.n_events))[None]
+        self.residuals = (events - sets.expected_events(self.risks, sets.n_events))[
+            None
+        ]
         # Tied events are drawn without replacement, as in the log-rank test.
         draws = sets.n_events * (sets.sizes - sets.n_events) / (sets.sizes - 1).clip(1)
         exposures = sets.expected_events(self.risks, draws)

@@ -46,7 +46,9 @@ def _needs_own_fit(model: Model, present: Array, log_p: Array) -> Array:
     indicators = Scores(1.0 * present[columns, None], None)
     is_informative = _test_scores(model, indicators)["log_p"] < _LOG_INFORMATIVE
     misses_many = 1 - present[columns].mean(axis=1) > model.tolerated_missing
-    needs[columns] = is_informative | misses_many & (log_p[columns] < _LOG_LOOKS_RELATED)
+    needs[columns] = is_informative | misses_many & (
+        log_p[columns] < _LOG_LOOKS_RELATED
+    )
     return needs
 
 
