@@ -1,45 +1,55 @@
-"""The further columns of ``summary``, in a user's words."""
+"""The further columns of ``summary``, and the form in which a selector stores them."""
 
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ._parts.finding import Part
+from ._description.shape import Relation
+from ._inputs.target import Output
 from ._typing import Array
 
-#: A trend is named if it would pass a two-sided test at 1%.
-_CLEAR_TREND = special.ndtri(0.995)
 _FOUND_BY = {
-    Part.NONE: "nothing",
-    Part.COVER: "tight pattern",
-    Part.DISTANCE: "broad pattern",
-    Part.FIRST_DEGREE: "shift or trend",
-    Part.HIGHER_DEGREE: "curve or spread",
-    Part.EVIDENCE: "strong or local pattern",
+    Relation.NOTHING: "nothing",
+    Relation.TIGHT: "tight pattern",
+    Relation.BROAD: "broad pattern",
+    Relation.SHIFT: "shift or trend",
+    Relation.CURVE: "curve or spread",
+    Relation.LOCAL: "strong or local pattern",
 }
-#: What a selector stores of each column, one field after another.
-_FIELDS = ("categorical", "n_values", "trend", "part")
+#: The whole numbers that a selector stores for each feature, one field after another.
+_FIELDS = ("categorical", "n_values", "trend", "relation")
 
 
 def pack_details(records: Array) -> Array:
-    """What ``summary`` needs of each column's record, as one array of integers."""
-    trend = np.sign(records["trend"]) * (np.abs(records["trend"]) > _CLEAR_TREND)
-    trend[records["categorical"]] = 0  # two categories have a sign, but no order
-    rows = [trend if name == "trend" else records[name] for name in _FIELDS]
-    return np.concatenate(rows).astype(np.int32)
+    """Return the whole numbers in each feature's record as one flat array."""
+    return np.concatenate([records[name] for name in _FIELDS]).astype(np.int32)
 
 
-def detail_columns(packed: Array | None, significant: Array) -> dict[str, Any]:
-    """They are all missing for a selector that was stored without them."""
-    names = ("read_as", "n_values", "trend", "found_by")
+def detail_columns(packed: Array | None, is_significant: Array) -> dict[str, Any]:
+    """Return the columns of ``pack_details``, all missing if nothing was stored."""
     if packed is None:
-        return dict.fromkeys(names)
-    categorical, n_values, trend, part = packed.reshape(len(_FIELDS), -1)
-    columns = (
-        np.where(categorical, "categories", "ordered"),
-        n_values,
-        np.take(["falling", "none", "rising"], trend + 1),
-        np.take([_FOUND_BY[own] for own in Part], part * significant),
-    )
-    return dict(zip(names, columns, strict=True))
+        return dict.fromkeys(["read_as", "n_values", "trend", "found_by"])
+    categorical, n_values, trend, relation = packed.reshape(len(_FIELDS), -1)
+    descriptions = [_FOUND_BY[kind] for kind in Relation]
+    return {
+        "read_as": np.where(categorical, "categories", "ordered"),
+        "n_values": n_values,
+        "trend": np.take(["falling", "none", "rising"], trend + 1),
+        "found_by": np.take(descriptions, relation * is_significant),
+    }
+
+
+def pack_classes(records: Array, outputs: list[Output]) -> tuple[list[Any], Array]:
+    """Return the labels of all outputs' classes, and each feature's highest among them.
+
+    A feature without a highest class has the position -1.
+    """
+    labels = [label for output in outputs for label in output.labels]
+    starts = np.cumsum([0, *(len(output.labels) for output in outputs)])
+    positions = starts[records["output"]] + records["highest"]
+    return labels, np.where(records["highest"] < 0, -1, positions).astype(np.int32)
+
+
+def class_column(labels: list[Any], positions: Array) -> Array:
+    """Return the labels of ``pack_classes`` as objects, with None for no class."""
+    return np.fromiter([*labels, None], object, len(labels) + 1)[positions]

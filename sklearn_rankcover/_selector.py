@@ -7,8 +7,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseSelector
 from ._correction import CORRECTIONS, adjust
-from ._details import detail_columns, pack_details
-from ._functions.score import score_features
+from ._details import class_column, detail_columns, pack_classes, pack_details
+from ._engine.missing import warn_if_missingness_is_lost
+from ._functions.score import Scored, score_features
 from ._inputs.parameters import is_int, is_real, require, require_one_of
 from ._typing import Array, Seed
 
@@ -23,13 +24,14 @@ class RankCoverSelector(BaseSelector):
     alpha : float, default=0.05
         Keep the features whose q-value is at most this. Not used if ``k`` is given.
     k : int, float or "all", default=None
-        Keep the best ``k`` features instead. A float in (0, 1] is a share of them,
-        rounded down to no fewer than one.
+        Keep the best ``k`` features instead. A float in (0, 1] is a fraction of
+        them, rounded down to no fewer than one.
     correction : {"bh", "by", "holm", "bonferroni"} or None, default="bh"
         What ``alpha`` bounds. For ``"bh"`` (Benjamini-Hochberg) it is the false
         discovery rate, and for ``"by"`` (Benjamini-Yekutieli) the same under any
         dependence between features. For ``"holm"`` and ``"bonferroni"`` it is the
-        chance of any false discovery, and for None each feature's own chance.
+        probability of any false discovery, and for None the type I error rate of each
+        feature's test.
     min_features : int, default=0
         Keep at least this many, so that a fold with no discovery can't break a
         pipeline. The bound on errors does not cover the features that this adds.
@@ -51,6 +53,10 @@ class RankCoverSelector(BaseSelector):
         Features to keep whatever their scores, as names, positions or a boolean mask.
         They count towards ``k`` and ``min_features``. The bound on errors does not
         cover them.
+    missing : {"ignore", "informative"}, default="ignore"
+        ``"ignore"`` tests each feature in the rows where it has a value. It warns if it
+        drops a feature whose missingness is clearly related to the target.
+        ``"informative"`` tests the missingness too, and gives one p-value for both.
 
     Attributes
     ----------
@@ -61,9 +67,10 @@ class RankCoverSelector(BaseSelector):
     qvalues_ : ndarray of shape (n_features,)
         The p-values after ``correction``.
     information_ : ndarray of shape (n_features,)
-        An effect size: the mutual information with the target, in nats a row, less the
-        price of overfitting. It is 0 for a feature that shows no relation. With several
-        outputs it is that of the one with the smallest p-value.
+        An effect size for a relation of any shape: an estimate of the mutual
+        information with the target, in nats per row, given any strata and covariates.
+        It is 0 if the p-value is above 0.05. With several outputs, it is that of the
+        output with the smallest p-value.
     target_type_ : str or list of str
         ``"continuous"``, ``"classes"`` or ``"survival"``; one for each output if there
         are several.
@@ -111,6 +118,7 @@ class RankCoverSelector(BaseSelector):
         n_jobs: int | None = None,
         verbose: int = 0,
         always_keep: Any = None,
+        missing: str = "ignore",
     ) -> None:
         self.method = method
         self.alpha = alpha
@@ -125,6 +133,7 @@ class RankCoverSelector(BaseSelector):
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.always_keep = always_keep
+        self.missing = missing
 
     def fit(
         self,
@@ -177,22 +186,36 @@ class RankCoverSelector(BaseSelector):
             metric=self.metric,
             radius=self.radius,
             strata=strata,
-            random_state=self.random_state,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
             subjects=subjects,
             covariates=covariates,
             time=time,
+            missing=self.missing,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
             describes=True,
+            tests_missingness=True,
         )
-        self.scores_, self.pvalues_ = scored.scores, scored.pvalues
-        self._n_rows_used, types = scored.n_rows_used, scored.target_types
-        self.information_ = scored.records["information"].copy()
-        self._details = pack_details(scored.records)
-        self.target_type_ = types[0] if len(types) == 1 else types
+        self._store(scored)
         self._warn_if_k_is_too_large()
-        self._warn_if_empty(self.get_support())
+        is_selected = self.get_support()
+        if self.missing == "ignore":
+            warn_if_missingness_is_lost(scored.records, is_selected, self._labels)
+        self._warn_if_empty(is_selected)
         return self
+
+    def _store(self, scored: Scored) -> None:
+        """Keep the results as plain values and arrays, which any release can read."""
+        records = scored.records
+        types = scored.target_types
+        self.scores_ = scored.scores
+        self.pvalues_ = scored.pvalues
+        self.information_ = records["information"].copy()
+        self.target_type_ = types[0] if len(types) == 1 else types
+        self._n_rows_used = scored.n_rows_used
+        self._details = pack_details(records)
+        self._correlations = records["correlation"].copy()
+        self._class_labels, self._highest = pack_classes(records, scored.outputs)
 
     @property
     def qvalues_(self) -> Array:
@@ -207,16 +230,56 @@ class RankCoverSelector(BaseSelector):
         Parameters
         ----------
         details : bool, default=False
-            Add the columns ``information``, ``read_as`` (ordered or categories),
-            ``n_values``, ``trend`` (whether y is rising or falling with the feature,
-            if clearly so) and ``found_by`` (the kind of relation that gave the p-value,
-            if that is at most 0.05).
+            Add the columns that describe each feature's relation to the target.
 
         Returns
         -------
         summary : pandas.DataFrame
             The columns ``name``, ``score``, ``pvalue``, ``qvalue``, ``rows_used`` and
-            ``selected``, indexed by each feature's position in X.
+            ``selected``, indexed by each feature's position in X. ``details`` adds:
+
+            information
+                The same as ``information_``.
+            read_as
+                ``"ordered"`` for numeric and ordinal features, or ``"categories"``.
+            n_values
+                The number of distinct values.
+            trend
+                ``"rising"`` or ``"falling"`` if the target clearly and mostly goes up
+                or down with the feature, and else ``"none"``. It follows the target's
+                own order. For two labels without an order, ``"rising"`` means higher in
+                the class ``highest_in``. For survival, it means a longer time to the
+                event, and so a lower hazard.
+            found_by
+                The kind of relation. See the Notes.
+            correlation
+                Spearman's correlation, with the sign of ``trend``. It is partial for
+                strata and covariates, between the means of subjects, and between the
+                innovations of time series. It is NaN for a categorical feature, for
+                three or more classes without an order, and for survival.
+            highest_in
+                The class in which a numeric feature has the highest mean rank, adjusted
+                like ``correlation``. It is missing unless the target holds classes.
+
+        Notes
+        -----
+        ``found_by`` describes the data, and does not depend on ``method``:
+
+        ``"shift or trend"``
+            A monotone relation, straight or not, of any strength. Between classes or
+            categories, a difference in location or in proportions.
+        ``"curve or spread"``
+            A smooth relation that is not monotone, such as a U or a ring, or a change
+            in spread.
+        ``"strong or local pattern"``
+            A relation that lies mostly in a tenth of the rows, such as a spike.
+        ``"tight pattern"``
+            Any other shape with at least the information of a correlation of 0.5, such
+            as a fast wave with little noise.
+        ``"broad pattern"``
+            Any other shape that is weaker than that.
+        ``"nothing"``
+            The p-value is above 0.05.
         """
         selected = self.get_support()
         columns = {
@@ -229,12 +292,15 @@ class RankCoverSelector(BaseSelector):
         if details:
             columns["information"] = self.information_
             columns |= detail_columns(self._details, self.pvalues_ <= 0.05)
+            columns["correlation"] = self._correlations
+            columns["highest_in"] = class_column(self._class_labels, self._highest)
         return self._tabulate(columns).iloc[best_first(self)]
 
     def _check_selection_parameters(self) -> None:
-        alpha, least = self.alpha, self.min_features
+        alpha = self.alpha
         require(is_real(alpha) and 0 < alpha <= 1, "alpha", alpha, "a number in (0, 1]")
         self._check_k(None, "all")
+        least = self.min_features
         require(
             is_int(least) and least >= 0, "min_features", least, "an int of 0 or more"
         )
@@ -243,14 +309,14 @@ class RankCoverSelector(BaseSelector):
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         self._check_selection_parameters()
-        mask, count = self._always_kept(), self._count_to_keep()
+        mask = self._always_kept()
+        count = self._count_to_keep()
         if count is None:
             mask |= self.qvalues_ <= self.alpha
-        order, n_short = (
-            best_first(self),
-            max(count or 0, self.min_features) - mask.sum(),
-        )
-        mask[order[~mask[order]][: max(0, n_short)]] = True
+        n_lacking = max(count or 0, self.min_features) - mask.sum()
+        if n_lacking > 0:
+            order = best_first(self)
+            mask[order[~mask[order]][:n_lacking]] = True
         return mask
 
     def _why_empty(self) -> str:
@@ -260,20 +326,31 @@ class RankCoverSelector(BaseSelector):
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Open a pickle of any format."""
-        state = {"always_keep": None, **state}
-        if state.pop("qvalues_", None) is not None:  # the first format, fitted
-            unknown = dict.fromkeys(["_other_labels", "_gives_array", "_details"])
-            information = np.full(len(state["scores_"]), np.nan)
-            state = {**unknown, "information_": information, **state}
+        """Open a pickle of any format. What an old one did not store is missing."""
+        state = {"always_keep": None, "missing": "ignore", **state}
+        if "scores_" in state:
+            n_features = len(state["scores_"])
+            state.pop("qvalues_", None)  # stored by format 1, and now a property
+            added_in_format_2 = {
+                "information_": np.full(n_features, np.nan),
+                "_details": None,
+                "_other_labels": None,
+                "_gives_array": None,
+            }
+            added_in_format_3 = {
+                "_correlations": np.full(n_features, np.nan),
+                "_class_labels": [],
+                "_highest": np.full(n_features, -1, np.int32),
+            }
+            state = added_in_format_2 | added_in_format_3 | state
         super().__setstate__(state)
 
 
 def best_first(selector: RankCoverSelector) -> Array:
-    """The positions of a fitted selector's features by falling score."""
+    """Return the positions of a fitted selector's features by falling score."""
     return np.argsort(-selector.scores_, kind="stable")
 
 
 def feature_names(selector: RankCoverSelector) -> list[str]:
-    """The names of all of a fitted selector's features, as text."""
+    """Return the names of all of a fitted selector's features, as text."""
     return list(map(str, selector._labels()))

@@ -170,7 +170,9 @@ def test_grid_search_in_two_processes():
 
 
 def test_pickle_holds_plain_values_and_arrays():
-    selector = RankCoverSelector().fit(pd.DataFrame(X).add_prefix("gene"), np.c_[Y, Y])
+    selector = RankCoverSelector().fit(
+        pd.DataFrame(X).add_prefix("gene"), np.c_[Y, Y > 0]
+    )
     for value in vars(selector).values():
         items = value.tolist() if isinstance(value, np.ndarray) else value
         for item in items if isinstance(items, list) else [items]:
@@ -191,6 +193,7 @@ def test_first_pickle_format_still_opens():
     )
     assert selector.set_params(always_keep=["sex"]).get_support()[1]
     assert isinstance(selector.transform(frame.astype({"sex": str})), pd.DataFrame)
+    assert selector.summary(details=True).iloc[:, 6:].isna().all(axis=None)
 
 
 def test_second_pickle_format_still_opens():
@@ -202,6 +205,24 @@ def test_second_pickle_format_still_opens():
     best = selector.summary(details=True).iloc[0]
     assert (best["name"], best["trend"]) == ("s5", "rising")
     assert 0.1 < best["information"] < 0.3
+    assert best[["correlation", "highest_in"]].isna().all()
+    assert selector.missing == "ignore"
+
+
+def test_third_pickle_format_still_opens():
+    path = Path(__file__).parent / "pickles" / "format_3.pkl"
+    selector = pickle.loads(path.read_bytes())
+    frame, y = load_diabetes(return_X_y=True, as_frame=True)
+    assert vars(selector).keys() == vars(RankCoverSelector().fit(frame, y)).keys()
+    assert selector.missing == "informative"
+    best = selector.summary(details=True).iloc[0]
+    assert best[["name", "found_by", "highest_in"]].tolist() == [
+        "s5",
+        "shift or trend",
+        "high",
+    ]
+    expected = stats.spearmanr(frame["s5"], y > 140).statistic
+    assert best["correlation"] == pytest.approx(expected)
 
 
 def test_parameters_of_the_selection_take_effect_after_fit():

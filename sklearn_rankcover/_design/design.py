@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs.covariates import Covariate, read_complete, read_covariates
-from .._inputs.target import read_groups, split_columns
+from .._inputs.covariates import Covariate, read_covariates
+from .._inputs.target import read_groups
+from .._inputs.time import read_time
 from .._typing import Array
 
 
@@ -18,11 +19,11 @@ class Design(NamedTuple):
     subjects: Array | None = None
     #: The variables to adjust for. None of them is constant.
     covariates: tuple[Covariate, ...] = ()
-    #: Floats in the order of each row's time.
+    #: Floats with the order and the spacing of the rows' times.
     time: Array | None = None
 
     def stratum_codes(self, n_rows: int) -> Array:
-        """Number the strata from 0. Without any, all rows are in stratum 0."""
+        """Label the strata from 0. Without any, all rows are in stratum 0."""
         if self.strata is None:
             return np.zeros(n_rows, np.int64)
         return np.unique(self.strata, return_inverse=True)[1]
@@ -42,22 +43,6 @@ class Design(NamedTuple):
         )
 
 
-def _read_time(time: Any, n_rows: int) -> Array:
-    columns = split_columns(time, "time", n_rows)
-    if len(columns) > 1:
-        raise ValueError(
-            f"time must be one column of numbers or dates, but it has {len(columns)}."
-        )
-    label, data = columns[0]
-    column = read_complete(data, label)
-    if column.categorical:
-        raise ValueError(
-            f"{label} holds text or unordered categories. Convert it to numbers or "
-            "dates, for example with pandas.to_datetime."
-        )
-    return column.values
-
-
 def read_design(
     n_rows: int,
     *,
@@ -71,5 +56,5 @@ def read_design(
         None if strata is None else read_groups(strata, "strata", n_rows),
         None if subjects is None else read_groups(subjects, "subjects", n_rows),
         () if covariates is None else read_covariates(covariates, n_rows),
-        None if time is None else _read_time(time, n_rows),
+        None if time is None else read_time(time, n_rows),
     )

@@ -2,36 +2,49 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from .._description.describer import (
+    DESCRIPTION,
+    Describer,
+    Effects,
+    take_features,
+    undescribed,
+)
+from .._description.effects import StratifiedEffects
 from .._design.checks import check_covariates
 from .._design.design import Design
+from .._design.time import Whitening
 from .._inputs.table import Block
 from .._inputs.target import Output, read_target
 from .._limits import LEAST_ROWS
 from .._parts.finding import FINDING
-from .._parts.residual.features import take_columns
+from .._parts.residual.models import take_output
 from .._parts.variables import Features, Options, Target
 from .._typing import Array
+from . import missing
 from .ranking import rank_block
 from .strata import Strata, usable_strata
 from .subjects import SubjectTarget, reread_by_subject
 from .targets import PlainTarget, RowTarget, is_adjustable, row_target
 
-#: A column's finding for its best output, and how the column was read. ``order_z`` is
-#: its largest trend over classes that were guessed from numbers. ``correlation`` is
-#: Spearman's, or NaN, and ``highest`` the class in which the column ranks highest, or -1.
+Missingness = Literal["skip", "test", "include"]
+
+#: All that is known of a column: its log p-value, the ``output`` that gave it, its
+#: description against that output, and how it was read. ``log_p_of_missing`` is that of
+#: its missingness, or NaN if that was not tested.
 RECORD = np.dtype(
     [
-        *FINDING.descr,
+        ("log_p", np.float64),
+        ("log_p_of_missing", np.float64),
+        ("output", np.int32),
+        *DESCRIPTION.descr,
         ("n_used", np.int64),
+        ("n_missing", np.int64),
         ("n_values", np.int64),
         ("categorical", bool),
-        ("order_z", np.float64),
-        ("correlation", np.float64),
-        ("highest", np.int64),
     ]
 )
 
@@ -75,8 +88,50 @@ def _check_subjects(design: Design) -> Design:
     return design if sizes.max() > 1 else design._replace(subjects=None)
 
 
+def _describer(
+    target: RowTarget | SubjectTarget, output: Output, design: Design, options: Options
+) -> Describer:
+    """Prepare the description of an output, given in the rows that are ranked."""
+    if isinstance(target, PlainTarget):
+        strata = design.stratum_codes(len(output.values))
+        effects: Effects | None = StratifiedEffects(output, strata)
+        is_adjusted = design.strata is not None
+    else:
+        effects = target.effects
+        is_adjusted = output.events is None
+    if not is_adjusted:
+        return Describer(output, design, effects, None)
+    # Every method gives the same information, and this one is the quickest.
+    unadjusted = PlainTarget(
+        output, Strata(None, None), options._replace(method="dcor")
+    )
+    return Describer(output, design, effects, unadjusted.information)
+
+
 class Problem:
-    """The outputs of the target, each prepared for the design of the study."""
+    """The outputs of the target, each prepared for the design of the study.
+
+    Parameters
+    ----------
+    y, target_type
+        As in ``rankcover_score``.
+    n_rows : int
+        The number of rows of X.
+    design : Design or None
+        How the rows belong together.
+    options : Options
+        The test to run.
+    missingness : {"skip", "test", "include"}, default="skip"
+        Whether to test also if being missing is related to y, and whether the result
+        is included in the column's p-value.
+
+    Attributes
+    ----------
+    outputs : list of Output
+        The outputs that vary, in all the rows.
+    target_types : list of str
+        The kind of every output.
+    """
 
     def __init__(
         self,
@@ -85,33 +140,54 @@ class Problem:
         target_type: str,
         design: Design | None,
         options: Options,
+        missingness: Missingness = "skip",
     ) -> None:
         outputs = read_target(y, n_rows, target_type)
-        self.design = design = _check_subjects(design or Design())
-        if design.time is not None:
-            raise NotImplementedError("time is not supported yet.")
+        design = design or Design()
+        if design.time is None:  # otherwise subjects are series, and one is enough
+            design = _check_subjects(design)
         if design.subjects is not None:
             outputs = [reread_by_subject(output, design.subjects) for output in outputs]
-        self.target_types: list[str] = [output.kind for output in outputs]
-        self.outputs = [output for output in outputs if output.varies]
+        self.design = design
         self.options = options
         self.most_rows = n_rows
-        _check_combination(self.outputs, design, options)
-        self._prepare(self.outputs, design)
+        self.target_types: list[str] = [output.kind for output in outputs]
+        self.outputs = outputs = [output for output in outputs if output.varies]
+        self._missingness = missingness
+        self.whitening = None
+        if design.time is not None:
+            self.whitening = Whitening(design, outputs)
+            outputs = self.whitening.outputs
+            design = _check_subjects(self.whitening.design)
+        _check_combination(outputs, design, options)
+        self._prepare(outputs, design)
 
     def _prepare(self, outputs: list[Output], design: Design) -> None:
+        """Set up the test of each output, and its description if that is wanted."""
+        options = self.options
         for output in outputs:
             check_covariates(output, design)
+        self._has_subjects = design.subjects is not None
         self._targets: list[RowTarget | SubjectTarget] = []
-        if design.subjects is not None:
+        if self._has_subjects:
             self.strata = Strata(None, None)
-            self._targets += [SubjectTarget(y, design, self.options) for y in outputs]
-            return
-        self.strata = strata = usable_strata(design.strata, self.options)
-        if not strata.is_empty:
+            self._targets += [SubjectTarget(y, design, options) for y in outputs]
+        else:
+            self.strata = usable_strata(design.strata, options)
+            if self.strata.is_empty:
+                return
             self._targets += [
-                row_target(y, design, strata, self.options) for y in outputs
+                row_target(y, design, self.strata, options) for y in outputs
             ]
+        if not options.describes:
+            return
+        if (rows := self.strata.rows) is not None:
+            outputs = [take_output(output, rows) for output in outputs]
+            design = design.take(rows)
+        self._describers = [
+            _describer(target, output, design, options)
+            for target, output in zip(self._targets, outputs, strict=True)
+        ]
 
     @property
     def targets(self) -> list[Target]:
@@ -127,9 +203,16 @@ class Problem:
     def _rank_rows(
         self, block: Block, every_row: bool
     ) -> Iterator[tuple[Array | slice, Features]]:
-        if self._targets:
-            every_row &= self.design.subjects is None
+        """Yield parts of a block, and their ranks in the rows that are tested."""
+        if not self._targets:
+            return
+        every_row &= not self._has_subjects
+        if self.whitening is None:
             yield from rank_block(block, self.strata.rows, every_row)
+            return
+        for columns, innovations in self.whitening.blocks(block):
+            for part, x in rank_block(innovations, self.strata.rows, every_row):
+                yield columns[part], x
 
     def rank(
         self, block: Block, every_row: bool
@@ -161,38 +244,41 @@ class Problem:
 
     def test(self, block: Block) -> tuple[Array, Array]:
         """Return the positions of a block's columns, and a ``RECORD`` for each."""
+        records = self._test_values(block)
+        incomplete = np.flatnonzero(records["n_missing"])
+        if self._missingness == "skip" or not len(incomplete):
+            return block.positions, records
+        of_missing = self._test_values(missing.indicators(block, incomplete))
+        records["log_p_of_missing"][incomplete] = of_missing["log_p"]
+        if self._missingness == "include":
+            records[incomplete] = missing.combine(records[incomplete], of_missing)
+        return block.positions, records
+
+    def _test_values(self, block: Block) -> Array:
+        """Return a ``RECORD`` for each column, from the rows that have a value."""
         records = np.zeros(len(block.positions), RECORD)
         records["categorical"] = block.categorical
-        records["correlation"] = np.nan
-        records["highest"] = -1
+        records["log_p_of_missing"] = np.nan
+        records[list(DESCRIPTION.names or ())] = undescribed(len(records))
         for part, x in self._rank_rows(block, self.options.cover_only):
             records[part] = self._fill(records[part], x)
-        return block.positions, records
+        return records
 
     def _fill(self, records: Array, x: Features) -> Array:
         """Fill in the records of some ranked columns."""
         found = self._find(x)
-        is_guessed = [output.numbers is not None for output in self.outputs]
-        records["order_z"] = abs(found["trend"][is_guessed]).max(axis=0, initial=0)
-        found["trend"] *= [[output.direction] for output in self.outputs]
-        best_output = found["log_p"].argmin(axis=0)
-        best = found[best_output, np.arange(len(records))]
+        records["output"] = found["log_p"].argmin(axis=0)
+        best = found[records["output"], np.arange(len(records))]
         best["log_p"] = np.minimum(0, best["log_p"] + math.log(len(found)))
-        for name in FINDING.names or ():
-            records[name] = best[name]
+        records["log_p"] = best["log_p"]
         records["n_used"] = x.ranked.n_rows
+        records["n_missing"] = x.ranked.n_missing
         records["n_values"] = x.ranked.n_levels
         if self.options.describes:
-            self._describe(records, x, best_output)
+            for output in np.unique(records["output"]):
+                columns = np.flatnonzero(records["output"] == output)
+                described = self._describers[output](
+                    take_features(x, columns), best[columns]
+                )
+                records[list(DESCRIPTION.names or ())][columns] = described
         return records
-
-    def _describe(self, records: Array, x: Features, best_output: Array) -> None:
-        """Add each numeric column's effect sizes, against its best output."""
-        for index, target in enumerate(self._targets):
-            columns = np.flatnonzero(
-                (best_output == index) & x.testable & ~x.categorical
-            )
-            if target.effects is not None and len(columns):
-                correlation, highest = target.effects(take_columns(x.ranked, columns))
-                records["correlation"][columns] = correlation
-                records["highest"][columns] = highest

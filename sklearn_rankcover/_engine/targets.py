@@ -16,8 +16,6 @@ from .strata import Strata
 class PlainTarget:
     """An output whose rows are exchangeable, within strata if there are any."""
 
-    effects = None
-
     def __init__(self, output: Output, strata: Strata, options: Options) -> None:
         self.ranked = rank_target(output, strata, options.seed)
         self._options = options
@@ -25,6 +23,10 @@ class PlainTarget:
     def find(self, x: Features) -> Array:
         """Return a ``FINDING`` for each column."""
         return find(x, self.ranked, self._options)
+
+    def information(self, x: Features) -> Array:
+        """Return each column's log Bayes factor per row, or 0 if that is negative."""
+        return self.find(x)["information"]
 
 
 RowTarget: TypeAlias = PlainTarget | ResidualTarget

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._design.design import read_design
-from .._engine.guessed import warn_if_order_matters
 from .._engine.options import read_options
 from .._engine.problem import Problem
 from .._inputs.matrix import as_one_column
@@ -38,10 +37,14 @@ class RankCoverResult:
 
 
 def paired_ranks(block: Block, problem: Problem) -> list[Array]:
-    """For each stratum, y's ranks in the order of x's. Both must have an order."""
+    """Return y's ranks in the order of x's, for each stratum.
+
+    The list is empty unless both variables are numeric or ordinal.
+    """
     if problem.target_types != ["continuous"]:
         return []
-    options, found = problem.options._replace(method="rankcover"), []
+    options = problem.options._replace(method="rankcover")
+    by_stratum = {}
     for _, x, _ in problem.rank(block, every_row=True):
         (y,) = problem.targets
         paired = pair(x, np.flatnonzero(x.testable & ~x.categorical), y, options)
@@ -49,30 +52,35 @@ def paired_ranks(block: Block, problem: Problem) -> list[Array]:
             continue
         _, permutations, sizes, rows, _ = paired
         if y.strata is None:
-            found.append((0, permutations[0, : sizes[0]]))
-            continue
-        for (_, strata), own, n in split_by_stratum(
+            return [permutations[0, : sizes[0]]]
+        for (_, strata), padded, lengths in split_by_stratum(
             rows, permutations, sizes, y.strata
         ):
-            found.extend(
-                (s, p[:size]) for s, p, size in zip(strata, own, n, strict=True)
-            )
-    return [permutation for _, permutation in sorted(found, key=lambda item: item[0])]
+            for stratum, ranks, length in zip(strata, padded, lengths, strict=True):
+                by_stratum[stratum] = ranks[:length]
+    return [by_stratum[stratum] for stratum in sorted(by_stratum)]
 
 
 def describe(permutations: list[Array], problem: Problem) -> tuple[float, float]:
-    """T and the strength, each a mean over strata weighted by their rows."""
+    """Return the statistic T and the strength, as means over strata by their rows.
+
+    With C cells covered in n rows, T = C / n^2. The strength is
+    (E[C] - C) / (E[C] - C of a monotone curve), clipped to [0, 1].
+    """
     if not permutations:
         return math.nan, math.nan
     disk = problem.options.disk._replace(curve=False)
-    sizes, figures = [len(permutation) for permutation in permutations], []
-    for n, permutation in zip(sizes, permutations, strict=True):
-        count = disk.covered(permutation[None], np.array([n]))[0]
-        mean = mean_cover(n, disk, problem.options.method == "hybrid")
-        room = mean - monotone_cover(n, disk)
-        figures.append((count / n**2, (mean - count) / room if room > 0 else 0))
+    sizes = np.array([len(permutation) for permutation in permutations])
+    statistics = []
+    strengths = []
+    for n, permutation in zip(sizes.tolist(), permutations, strict=True):
+        covered = disk.covered(permutation[None], np.array([n]))[0]
+        expected = mean_cover(n, disk, problem.options.method == "hybrid")
+        span = expected - monotone_cover(n, disk)
+        statistics.append(covered / n**2)
+        strengths.append((expected - covered) / span if span > 0 else 0)
     statistic, strength = np.average(
-        figures, axis=0, weights=np.divide(sizes, max(sizes))
+        [statistics, strengths], axis=1, weights=sizes / sizes.max()
     )
     return float(statistic), float(np.clip(strength, 0, 1))
 
@@ -121,7 +129,8 @@ def rankcover_test(
         As in :func:`rankcover_score`. The p-value is adjusted for them. The statistic
         and the strength have no adjusted form, and are NaN.
     time : array-like of shape (n_samples,), default=None
-        As in :func:`rankcover_score`.
+        As in :func:`rankcover_score`. The statistic and the strength are then those of
+        the innovations.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
 
@@ -158,5 +167,4 @@ def rankcover_test(
     (block,) = Table(x, categorical_features).blocks(1)
     statistic, strength = describe(paired_ranks(block, problem), problem)
     _, records = problem.test(block)
-    warn_if_order_matters(records)
     return RankCoverResult(statistic, math.exp(records["log_p"][0]), strength)

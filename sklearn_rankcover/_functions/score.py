@@ -8,12 +8,12 @@ import numpy as np
 from .._design.design import read_design
 from .._design.serial import warn_if_rows_are_serial
 from .._engine.blocks import run_blocks
-from .._engine.guessed import warn_if_order_matters
+from .._engine.missing import MISSING
 from .._engine.options import read_options
-from .._engine.problem import Problem
+from .._engine.problem import Missingness, Problem
 from .._inputs.duplicates import warn_if_rows_are_duplicated
 from .._inputs.matrix import as_matrix, check_size, is_dask
-from .._inputs.parameters import check_execution
+from .._inputs.parameters import check_execution, require_one_of
 from .._inputs.table import Table
 from .._inputs.target import Output
 from .._typing import Array, Seed
@@ -33,7 +33,7 @@ class Scored(NamedTuple):
 
 
 def to_scores(log_p: Array) -> tuple[Array, Array]:
-    """Scores and p-values from natural logs, which are overwritten."""
+    """Return scores and p-values from natural logs, which are overwritten."""
     with np.errstate(under="ignore"):
         pvalues = np.exp(log_p)
     log_p /= math.log(10)
@@ -56,9 +56,17 @@ def score_features(
     subjects: Any = None,
     covariates: Any = None,
     time: Any = None,
+    missing: str = "ignore",
     describes: bool = False,
+    tests_missingness: bool = False,
 ) -> Scored:
-    """Do the work of ``rankcover_score``."""
+    """Do the work of ``rankcover_score``, whose parameters these are but for two.
+
+    With ``describes``, the records say how each feature is related to y. With
+    ``tests_missingness``, they hold the p-value of being missing even if that is
+    otherwise ignored.
+    """
+    require_one_of("missing", missing, MISSING)
     X = as_matrix(X)
     check_size(X.shape)
     check_execution(n_jobs, verbose)
@@ -67,7 +75,10 @@ def score_features(
     design = read_design(
         X.shape[0], strata=strata, subjects=subjects, covariates=covariates, time=time
     )
-    problem = Problem(y, X.shape[0], target_type, design, options)
+    missingness: Missingness = "test" if tests_missingness else "skip"
+    if missing == "informative":
+        missingness = "include"
+    problem = Problem(y, X.shape[0], target_type, design, options, missingness)
     if strata is None and subjects is None and covariates is None and time is None:
         warn_if_rows_are_serial(X, categorical_features, problem.outputs)
     if is_dask(X):
@@ -79,10 +90,11 @@ def score_features(
         if subjects is None:
             warn_if_rows_are_duplicated(table, problem.outputs)
         records = run_blocks(table, problem, n_jobs, verbose)
-    warn_if_order_matters(records)
-    log_p, n_used = records["log_p"].copy(), records["n_used"].copy()
-    types, outputs = problem.target_types, problem.outputs
-    return Scored(*to_scores(log_p), n_used, types, records, outputs)
+    scores, pvalues = to_scores(records["log_p"].copy())
+    n_rows_used = records["n_used"].copy()
+    return Scored(
+        scores, pvalues, n_rows_used, problem.target_types, records, problem.outputs
+    )
 
 
 def rankcover_score(
@@ -98,6 +110,7 @@ def rankcover_score(
     subjects: Any = None,
     covariates: Any = None,
     time: Any = None,
+    missing: str = "ignore",
     random_state: Seed = 0,
     n_jobs: int | None = None,
     verbose: int = 0,
@@ -155,6 +168,10 @@ def rankcover_score(
         A number or a date for each row of a time series, in any row order. The target
         and the features are then tested after removing what their own past predicts.
         With ``strata`` or ``subjects``, each of those is a series of its own.
+    missing : {"ignore", "informative"}, default="ignore"
+        ``"ignore"`` tests each feature in the rows where it has a value.
+        ``"informative"`` also tests whether being missing is related to ``y``, and
+        combines the two into one p-value.
     random_state : int, RandomState, Generator or None, default=0
         Breaks ties, and nothing else.
     n_jobs : int, default=None
@@ -196,6 +213,7 @@ def rankcover_score(
         subjects=subjects,
         covariates=covariates,
         time=time,
+        missing=missing,
         random_state=random_state,
         n_jobs=n_jobs,
         verbose=verbose,

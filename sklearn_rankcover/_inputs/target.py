@@ -9,6 +9,7 @@ from .._warn import warn
 from . import frames, stored, survival
 from .columns import Column, Reading, by_first_appearance, is_instance
 from .matrix import as_array, column_at, column_names, unwrap
+from .names import plain_labels
 from .parameters import TARGET_TYPES, require_one_of
 from .series import is_series
 from .text import are_too_many_classes, could_be_class_numbers
@@ -27,6 +28,10 @@ class Output(NamedTuple):
     #: 1 if a feature that rises with the codes or scores rises with y, -1 if it falls,
     #: and 0 if y has no direction.
     direction: int = 1
+    #: The label of each class, by its code, as a plain value.
+    labels: tuple[Any, ...] = ()
+    #: Whether the classes are names, such as text, whose order means nothing.
+    is_nominal: bool = False
 
     @property
     def varies(self) -> bool:
@@ -95,18 +100,24 @@ def _looks_like_classes(column: Column) -> bool:
 
 
 def _direction(data: Any, column: Column, codes: Array) -> int:
-    """Return 1 if class 1 is above class 0, -1 if it is below, and 0 if neither.
+    """Return 1 if class 1 is above class 0, -1 if it is below, and 0 for more classes.
 
     Numbers, dates and ordered categories have their own order. Other labels are sorted
-    as in scikit-learn. Three or more classes have no direction.
+    as in scikit-learn.
     """
     if codes.max() != 1:
         return 0
     labels = np.asarray(data) if column.kind == "category" else column.values
     try:
         return 1 if labels[0] < labels[codes.argmax()] else -1
-    except TypeError:
-        return 0
+    except TypeError:  # text beside a number
+        return 1
+
+
+def _class_labels(data: Any, codes: Array) -> tuple[Any, ...]:
+    """Return the label of each class as a plain value, in the order of the codes."""
+    first_rows = np.unique(codes, return_index=True)[1]
+    return tuple(plain_labels(list(np.asarray(data)[first_rows])))
 
 
 def _read_target_column(data: Any, label: str, target_type: str) -> Column:
@@ -145,6 +156,8 @@ def _as_output(data: Any, column: Column, label: str, target_type: str) -> Outpu
             "classes",
             numbers=column.values if guessed else None,
             direction=_direction(data, column, codes),
+            labels=_class_labels(data, codes),
+            is_nominal=column.kind == "category",
         )
     if column.kind == "category":
         raise ValueError(
@@ -219,7 +232,7 @@ def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
 
 
 def read_groups(labels: Any, name: str, n_rows: int) -> Array:
-    """Number the strata or the subjects from 0, in order of first appearance."""
+    """Label the strata or the subjects from 0, in order of first appearance."""
     codes = np.zeros(n_rows)
     for label, data in split_columns(labels, name, n_rows):
         column = _read_whole(data, Reading(label, categorical=True))

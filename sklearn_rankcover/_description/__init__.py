@@ -1,0 +1,1 @@
+"""Describe the direction, the strength and the kind of a relation."""

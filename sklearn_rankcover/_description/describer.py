@@ -1,0 +1,235 @@
+"""Describe ranked columns against one output of the target."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from .._design.basis import covariate_basis
+from .._design.cox import martingale_residuals
+from .._design.design import Design
+from .._design.projection import Projection
+from .._inputs.target import Output
+from .._parts.contingency.bins import Bins, bin_categories, bin_ranks
+from .._parts.residual.features import take_columns
+from .._parts.variables import Features
+from .._ranks.kernels import Ranked
+from .._typing import Array
+from .effects import ordered_levels
+from .information import (
+    LOG_SIGNIFICANT,
+    conditional_information,
+    least_information,
+    marginal_information,
+)
+from .shape import Correlations, Shape, Side, given_side, side
+from .tables import Adjustment, association, whole_table
+
+#: What is said of a column. ``trend`` is -1, 0 or 1, and ``relation`` a ``Relation``.
+#: ``correlation`` may be NaN, and ``highest``, the code of a class, may be -1.
+DESCRIPTION = np.dtype(
+    [
+        ("information", np.float64),
+        ("correlation", np.float64),
+        ("highest", np.int64),
+        ("trend", np.int8),
+        ("relation", np.int8),
+    ]
+)
+
+#: A trend is named if it would pass a two-sided test at 1%.
+_CLEAR_TREND = special.ndtri(0.995)
+#: The bins of a continuous target.
+_TARGET_BINS = 24
+#: Beyond so many classes or categories, the rarest are taken together.
+_MOST_CATEGORIES = 32
+
+Effects = Callable[[Ranked], tuple[Array, Array]]
+
+
+def undescribed(n_columns: int) -> Array:
+    """Return the ``DESCRIPTION`` of columns about which nothing can be said."""
+    described = np.zeros(n_columns, DESCRIPTION)
+    described["correlation"] = np.nan
+    described["highest"] = -1
+    return described
+
+
+def _frequent_classes(values: Array) -> Array:
+    """Label the classes from 0 by falling size, with one label for all the rarest."""
+    _, codes, sizes = np.unique(values, return_inverse=True, return_counts=True)
+    places = np.argsort(np.argsort(-sizes, kind="stable"))
+    return places.clip(max=_MOST_CATEGORIES - 1)[codes]
+
+
+class _BinnedTarget:
+    """The bins of a target: ordered, unordered, or each with a given value."""
+
+    def __init__(
+        self,
+        labels: Array,
+        projection: Projection | None,
+        is_ordered: bool,
+        values: Array | None = None,
+    ) -> None:
+        self._labels = labels.astype(np.int32)
+        self._is_ordered = is_ordered
+        self._values = None
+        if values is not None:
+            self._values = np.bincount(labels, values) / np.bincount(labels)
+        self._adjustment = Adjustment(labels, projection) if projection else None
+
+    def _side(self, counts: Array) -> Side:
+        if self._values is None:
+            return side(counts, self._is_ordered)
+        return given_side(counts, self._values)
+
+    def correlate(
+        self, x: Ranked, bins: Bins, is_numeric: bool
+    ) -> tuple[Array, Correlations, Correlations]:
+        """Return the tables, and their correlations before and after adjusting."""
+        table = whole_table(x, bins, self._labels)
+        plain = association(table, table, n_parameters=1)
+        sides = side(plain.x_counts, is_numeric), self._side(plain.y_counts)
+        marginal = Correlations(plain, *sides)
+        if self._adjustment is None:
+            return table, marginal, marginal
+        left = self._adjustment.association(x, bins, table)
+        u, v = Correlations(left, *sides).strongest_scores()
+        x_left = self._adjustment.left_of_features(
+            x, bins, u / np.sqrt(plain.x_counts.clip(1))
+        )
+        y_left = self._adjustment.left_of_target(v / np.sqrt(plain.y_counts.clip(1)))
+        partial = left.residuals / np.sqrt(x_left * y_left)[:, None, None]
+        return table, marginal, Correlations(left._replace(residuals=partial), *sides)
+
+
+def _bin_target(output: Output, projection: Projection | None) -> _BinnedTarget:
+    """Bin a target as it is tested. Survival is measured by its log-rank scores."""
+    if output.events is not None:
+        no_terms = np.empty((len(output.values), 0))
+        scores = -martingale_residuals(output.values, output.events, no_terms)
+        labels = ordered_levels(Output(scores, "continuous"), _TARGET_BINS)
+        return _BinnedTarget(labels, projection, is_ordered=False, values=scores)
+    if output.direction:
+        labels = ordered_levels(output, _TARGET_BINS)
+        return _BinnedTarget(labels, projection, is_ordered=True)
+    return _BinnedTarget(_frequent_classes(output.values), projection, is_ordered=False)
+
+
+class Describer:
+    """Says how columns are related to one output. It can be pickled.
+
+    Parameters
+    ----------
+    output : Output
+        The target, in the rows in which the columns are ranked.
+    design : Design
+        The design, in the same rows.
+    effects : callable or None
+        Gives the correlation and the highest class of numeric columns.
+    unadjusted : callable or None
+        Gives the log Bayes factor per row of columns, ignoring the design. None means
+        that the findings hold it already, or that there is none.
+    """
+
+    def __init__(
+        self,
+        output: Output,
+        design: Design,
+        effects: Effects | None,
+        unadjusted: Callable[[Features], Array] | None,
+    ) -> None:
+        n_rows = len(output.values)
+        self._output = output
+        self._effects = effects
+        self._unadjusted = unadjusted
+        #: The table gives the trend's z only if the rows are exchangeable.
+        self._is_exchangeable = (
+            design.subjects is None and output.events is None and not design.covariates
+        )
+        projection = None
+        if design.strata is not None or design.covariates:
+            basis = covariate_basis(design.covariates, n_rows)
+            projection = Projection(
+                basis, np.ones(n_rows), design.stratum_codes(n_rows)
+            )
+        self._target = _bin_target(output, projection)
+        #: Classes that were guessed from whole numbers, in the order of the numbers.
+        self._numbers = None
+        if output.numbers is not None:
+            labels = ordered_levels(output, _TARGET_BINS)
+            self._numbers = _BinnedTarget(labels, projection, is_ordered=True)
+
+    def __call__(self, x: Features, found: Array) -> Array:
+        """Return a ``DESCRIPTION`` of each column, given its ``FINDING``."""
+        described = undescribed(len(found))
+        numeric = np.flatnonzero(x.testable & ~x.categorical)
+        if self._effects is not None and len(numeric):
+            ranked = take_features(x, numeric).ranked
+            correlation, highest = self._effects(ranked)
+            described["correlation"][numeric] = correlation
+            described["highest"][numeric] = highest
+        is_significant = x.testable & (found["log_p"] <= LOG_SIGNIFICANT)
+        for is_numeric in True, False:
+            columns = np.flatnonzero(is_significant & (x.categorical != is_numeric))
+            if len(columns):
+                with np.errstate(under="ignore"):
+                    parts = self._describe(
+                        take_features(x, columns), found[columns], is_numeric
+                    )
+                for name, values in parts.items():
+                    described[name][columns] = values
+        if self._output.is_nominal:
+            # Of two labels without an order, the upper is the one in ``highest``.
+            described["trend"] = np.abs(described["trend"])
+            described["correlation"] = np.abs(described["correlation"])
+        return described
+
+    def _describe(
+        self, x: Features, found: Array, is_numeric: bool
+    ) -> dict[str, Array]:
+        """Describe significant columns that are all numeric or all categorical."""
+        ranked = x.ranked
+        if is_numeric:
+            bins = bin_ranks(ranked)
+        else:
+            bins = bin_categories(ranked, _MOST_CATEGORIES)
+        table, marginal, partial = self._target.correlate(ranked, bins, is_numeric)
+        by_bayes_factor = found["information"]
+        if self._unadjusted is not None:
+            by_bayes_factor = self._unadjusted(x)
+        information = conditional_information(
+            marginal_information(by_bayes_factor, marginal.strength, table),
+            marginal.strength,
+            partial.strength,
+            ranked.n_rows,
+        )
+        at_least = least_information(found["log_p"], ranked.n_rows)
+        information = np.max([information, found["information"], at_least], axis=0)
+        shape = Shape(partial)
+        parts = {
+            "information": information,
+            "relation": shape.relations(information),
+        }
+        if is_numeric and self._numbers is not None:
+            _, _, partial = self._numbers.correlate(ranked, bins, is_numeric)
+            parts["trend"] = self._trend(partial, found) * Shape(partial).has_direction
+        elif is_numeric and self._output.direction:
+            parts["trend"] = self._trend(partial, found) * shape.has_direction
+        return parts
+
+    def _trend(self, partial: Correlations, found: Array) -> Array:
+        """Return the sign of each trend that is clear, and else 0."""
+        if self._is_exchangeable:
+            z = partial.matrix[:, 0, 0] * np.sqrt(partial.association.n_free)
+        else:
+            z = found["trend"] * (self._output.direction or 1)
+        return np.sign(z) * (np.abs(z) > _CLEAR_TREND)
+
+
+def take_features(x: Features, columns: Array) -> Features:
+    """Select some of the columns, given in rising order."""
+    if len(columns) == len(x.categorical):
+        return x
+    return Features(take_columns(x.ranked, columns), x.categorical[columns])

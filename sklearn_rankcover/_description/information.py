@@ -1,0 +1,65 @@
+"""Estimate the mutual information of a feature and the target, in nats per row."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+
+#: A feature gets a description if its p-value is at most this.
+LOG_SIGNIFICANT = math.log(0.05)
+#: Beyond this squared correlation, the Gaussian formula would magnify sampling error.
+_MOST_STRENGTH = 0.9
+#: Information of this many nats in the whole table is sampling error.
+_NOISE_NATS = 5
+
+
+def gaussian_information(strength: Array) -> Array:
+    """Return the information of a normal pair with this squared correlation."""
+    return -np.log1p(-strength.clip(0, _MOST_STRENGTH)) / 2
+
+
+def table_information(table: Array) -> Array:
+    """Return the information of the frequencies in (n_columns, n_x, n_y) tables."""
+    joint = table / table.sum(axis=(1, 2), keepdims=True)
+    independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=2, keepdims=True)
+    return special.rel_entr(joint, independent).sum(axis=(1, 2))
+
+
+def marginal_information(
+    by_bayes_factor: Array, strength: Array, table: Array
+) -> Array:
+    """Combine two estimates, each of which tends to be too low.
+
+    The log Bayes factor per row sees any shape, but its penalty for model complexity
+    takes a weak relation to 0. The Gaussian formula has no such penalty, but sees only
+    smooth shapes. It can overshoot for few values, and the table's frequencies cap it.
+    """
+    smooth = np.minimum(gaussian_information(strength), table_information(table))
+    return np.maximum(by_bayes_factor, smooth)
+
+
+def conditional_information(
+    marginal: Array, strength: Array, strength_left: Array, n_rows: Array
+) -> Array:
+    """Scale the information by what the design leaves of the smooth relation.
+
+    Let J and J' be the Gaussian information before and after adjusting. Where J' < J,
+    the result is ``marginal * J' / J``. Where the design hid part of the relation, it
+    is ``marginal + J' - J``. So an irrelevant design changes nothing, for any shape.
+    """
+    noise = _NOISE_NATS / n_rows
+    before = gaussian_information(strength)
+    after = gaussian_information(strength_left)
+    return marginal * np.minimum(1, (after + noise) / (before + noise)) + (
+        after - before
+    ).clip(0)
+
+
+def least_information(log_p: Array, n_rows: Array) -> Array:
+    """Return the information that a p-value implies at the least.
+
+    No valid test's -log(p) grows faster than n times the information (Bahadur, 1967).
+    """
+    return (LOG_SIGNIFICANT - log_p).clip(0) / n_rows
