@@ -171,7 +171,7 @@ def test_grid_search_in_two_processes():
 
 def test_pickle_holds_plain_values_and_arrays():
     selector = RankCoverSelector().fit(
-        pd.DataFrame(X).add_prefix("gene"), np.c_[Y, Y > 0]
+        pd.DataFrame(X).add_prefix("gene"), np.c_[Y, Y > 0, Y]
     )
     for value in vars(selector).values():
         items = value.tolist() if isinstance(value, np.ndarray) else value

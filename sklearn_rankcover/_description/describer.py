@@ -21,6 +21,7 @@ from .information import (
     conditional_information,
     least_information,
     marginal_information,
+    smooth_information,
 )
 from .shape import Correlations, Shape, Side, given_side, side
 from .tables import Adjustment, association, whole_table
@@ -199,12 +200,10 @@ class Describer:
         by_bayes_factor = found["information"]
         if self._unadjusted is not None:
             by_bayes_factor = self._unadjusted(x)
-        information = conditional_information(
-            marginal_information(by_bayes_factor, marginal.strength, table),
-            marginal.strength,
-            partial.strength,
-            ranked.n_rows,
-        )
+        before = smooth_information(marginal.strengths)
+        after = smooth_information(partial.strengths)
+        information = marginal_information(by_bayes_factor, before, table)
+        information = conditional_information(information, before, after, ranked.n_rows)
         at_least = least_information(found["log_p"], ranked.n_rows)
         information = np.max([information, found["information"], at_least], axis=0)
         shape = Shape(partial)

@@ -15,9 +15,17 @@ _MOST_STRENGTH = 0.9
 _NOISE_NATS = 5
 
 
-def gaussian_information(strength: Array) -> Array:
-    """Return the information of a normal pair with this squared correlation."""
-    return -np.log1p(-strength.clip(0, _MOST_STRENGTH)) / 2
+def smooth_information(strengths: Array) -> Array:
+    """Return the information that squared correlations between polynomials imply.
+
+    ``strengths`` has shape (n_columns, n_x_degrees, n_y_degrees). For a normal pair the
+    information is -log(1 - s) / 2 with s the largest of them, and also log(1 + t) / 2
+    with t their total. The first suits a strong relation, and the second one that is
+    spread over several degrees.
+    """
+    largest = strengths.max(axis=(1, 2)).clip(0, _MOST_STRENGTH)
+    total = strengths.sum(axis=(1, 2)).clip(0)
+    return np.maximum(-np.log1p(-largest), np.log1p(total)) / 2
 
 
 def table_information(table: Array) -> Array:
@@ -27,34 +35,28 @@ def table_information(table: Array) -> Array:
     return special.rel_entr(joint, independent).sum(axis=(1, 2))
 
 
-def marginal_information(
-    by_bayes_factor: Array, strength: Array, table: Array
-) -> Array:
+def marginal_information(by_bayes_factor: Array, smooth: Array, table: Array) -> Array:
     """Combine two estimates, each of which tends to be too low.
 
     The log Bayes factor per row sees any shape, but its penalty for model complexity
-    takes a weak relation to 0. The Gaussian formula has no such penalty, but sees only
-    smooth shapes. It can overshoot for few values, and the table's frequencies cap it.
+    takes a weak relation to 0. ``smooth_information`` has no such penalty, but sees
+    only smooth shapes. It can overshoot for few values, so the table caps it.
     """
-    smooth = np.minimum(gaussian_information(strength), table_information(table))
-    return np.maximum(by_bayes_factor, smooth)
+    return np.maximum(by_bayes_factor, np.minimum(smooth, table_information(table)))
 
 
 def conditional_information(
-    marginal: Array, strength: Array, strength_left: Array, n_rows: Array
+    marginal: Array, before: Array, after: Array, n_rows: Array
 ) -> Array:
     """Scale the information by what the design leaves of the smooth relation.
 
-    Let J and J' be the Gaussian information before and after adjusting. Where J' < J,
+    Let J and J' be the smooth information before and after adjusting. Where J' < J,
     the result is ``marginal * J' / J``. Where the design hid part of the relation, it
     is ``marginal + J' - J``. So an irrelevant design changes nothing, for any shape.
     """
     noise = _NOISE_NATS / n_rows
-    before = gaussian_information(strength)
-    after = gaussian_information(strength_left)
-    return marginal * np.minimum(1, (after + noise) / (before + noise)) + (
-        after - before
-    ).clip(0)
+    fraction_left = np.minimum(1, (after + noise) / (before + noise))
+    return marginal * fraction_left + (after - before).clip(0)
 
 
 def least_information(log_p: Array, n_rows: Array) -> Array:

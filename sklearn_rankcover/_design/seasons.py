@@ -10,7 +10,7 @@ from scipy import fft
 
 from .._typing import Array
 from .autoregression import Autoregression
-from .labels import cross, f_test
+from .labels import cross, f_test, group_means
 from .timeline import Timeline
 
 #: The probability of finding a season in a target that has none.
@@ -21,8 +21,8 @@ _WAVE_LEVEL = 0.05
 _LONGEST_PERIOD = 366
 #: A season must repeat this often, as its first cycle is not tested.
 _LEAST_CYCLES = 3
-#: Hourly data may have a daily and a weekly season, and a panel its common shocks.
-_MOST_GROUPINGS = 3
+#: Hourly data may have a daily and a weekly season.
+_MOST_SEASONS = 2
 _MOST_WAVES = 12
 #: The numbers of cosines that are tried for a trend, beside a straight line.
 _TREND_SIZES = (0, 2, 4, 8, 16)
@@ -44,39 +44,48 @@ def _ticks(time: Array) -> Array:
     return np.concatenate([[0], np.cumsum(n_usual)])[np.searchsorted(distinct, time)]
 
 
-def _best_grouping(residuals: Array, ticks: Array, most_phases: int) -> Array | None:
-    """Return the phases of the period that explains the residuals best, if any does.
+def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None:
+    """Return the period whose phases explain the residuals best, if any does.
 
-    Each period gets a one-way analysis of variance, with Bonferroni's correction. The
-    last candidate is longer than the data, so its groups are the distinct times.
+    Each period gets a one-way analysis of variance, with Bonferroni's correction.
     """
     distinct, times = np.unique(ticks, return_inverse=True)
     sums_by_time = np.bincount(times, residuals - residuals.mean())
     counts_by_time = np.bincount(times)
     n_steps = len(residuals)
-    longest = min(_LONGEST_PERIOD, distinct[-1] // 2, most_phases)
-    periods = list(range(2, longest + 1))
-    explained = np.zeros(len(periods) + 1)
-    n_groups = np.ones(len(periods) + 1)
+    periods = np.arange(2, min(_LONGEST_PERIOD, distinct[-1] // 2, most_phases) + 1)
+    explained = np.zeros(len(periods))
+    n_groups = np.ones(len(periods))
     for i, period in enumerate(periods):
         phases = distinct % period
         counts = np.bincount(phases, counts_by_time)
         explained[i] = np.bincount(phases, sums_by_time) ** 2 @ (1 / counts.clip(1))
         n_groups[i] = np.count_nonzero(counts)
-    if n_steps >= 1.5 * len(distinct):  # several series share their times
-        explained[-1] = sums_by_time**2 @ (1 / counts_by_time)
-        n_groups[-1] = len(distinct)
     left = n_steps * residuals.var() - explained
     pvalues = f_test(explained, left, n_groups - 1, n_steps - n_groups)
-    if pvalues.min() * len(pvalues) > _LEVEL:
+    is_significant = pvalues * len(periods) <= _LEVEL
+    if not is_significant.any():
         return None
-    # P-values of strong seasons underflow, so Akaike's criterion chooses among them.
+    # P-values of strong seasons underflow, so a penalized fit chooses among them. The
+    # penalty is twice Akaike's, which would often prefer a multiple of the period.
     left = left.clip(1e-12 * explained.max())
-    criterion = n_steps * np.log(left / (n_steps - n_groups).clip(1)) + n_groups
-    best = np.where(pvalues * len(pvalues) <= _LEVEL, criterion, np.inf).argmin()
-    if best == len(periods):
-        return times
-    return np.unique(ticks % periods[best], return_inverse=True)[1]
+    criterion = n_steps * np.log(left) + 4 * n_groups
+    return int(periods[np.where(is_significant, criterion, np.inf).argmin()])
+
+
+def _has_common_shocks(residuals: Array, dates: Array, phases: Array) -> bool:
+    """Test whether the series of a panel move together beyond a season's phases."""
+    n_dates = dates.max() + 1
+    if len(dates) < 1.5 * n_dates:  # few of the dates are shared
+        return False
+    by_date = group_means(residuals, dates)
+    pvalue = f_test(
+        np.square(by_date - group_means(residuals, phases)).sum(),
+        np.square(residuals - by_date).sum(),
+        n_dates - phases.max() - 1,
+        len(dates) - n_dates,
+    )
+    return bool(pvalue <= _LEVEL)
 
 
 def _strongest_frequency(residuals: Array, timeline: Timeline) -> float | None:
@@ -111,10 +120,14 @@ def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
     timeline = model.timeline
     starts, ends = _ticks(np.array([timeline.previous_time, timeline.time]))
     most_groups = len(ends) // _LEAST_CYCLES
-    for _ in range(_MOST_GROUPINGS):
+    dates = np.unique(ends, return_inverse=True)[1]
+    for _ in range(_MOST_SEASONS):
         residuals, _ = model.residuals(target, _FEW_LAGS)
-        groups = _best_grouping(residuals, ends, most_groups)
-        if groups is None:
+        period = _best_period(residuals, ends, most_groups)
+        groups = np.unique(ends % (period or 1), return_inverse=True)[1]
+        if _has_common_shocks(residuals, dates, groups):
+            return model.with_groups(dates)  # which hold every season
+        if period is None:
             break
         # What a season adds to a step depends on where the step starts, too.
         by_both_ends = cross(groups, ends - starts)

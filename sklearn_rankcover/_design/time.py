@@ -27,6 +27,9 @@ _FEW_STEPS = 50
 _MANY_SERIES = 20
 #: Whole numbers with more values than this are counts, although they look like classes.
 _MOST_NUMBERED_CLASSES = 5
+#: The covariates get at most so many lags, and only with so many steps for each term.
+_MOST_COVARIATE_LAGS = 6
+_STEPS_PER_TERM = 4
 #: The number of values of a sparse block that are made dense at a time.
 _DENSE_VALUES = 2**17
 #: The category of a step in which a categorical feature keeps its value.
@@ -102,6 +105,28 @@ def _is_untied(values: Array) -> bool:
     return len(np.unique(values)) > len(values) / 2
 
 
+def _with_earlier_covariates(
+    model: Autoregression, target: Array, basis: Array
+) -> Autoregression:
+    """Extend a model by further lags of the covariates, while they lower the AIC.
+
+    A covariate that acts with a delay, or on a series with a longer memory, reaches
+    further back than the two ends of a step.
+    """
+    timeline = model.timeline
+    criterion = model.residuals(target, _MOST_COVARIATE_LAGS)[1]
+    for lag in range(2, _MOST_COVARIATE_LAGS + 1):
+        if not 0 < _STEPS_PER_TERM * (lag + 1) * basis.shape[1] <= len(timeline.rows):
+            break
+        extended = model.with_terms(basis[timeline.lagged_rows(lag)])
+        extended_criterion = extended.residuals(target, _MOST_COVARIATE_LAGS)[1]
+        if extended_criterion >= criterion:
+            break
+        model = extended
+        criterion = extended_criterion
+    return model
+
+
 def _fit_model(
     design: Design, outputs: list[Output], timeline: Timeline
 ) -> Autoregression:
@@ -112,6 +137,7 @@ def _fit_model(
     model = Autoregression(timeline, terms).with_terms(timeline.at_steps(lambda t: t))
     for output in outputs:
         target = _as_numbers(output)
+        model = _with_earlier_covariates(model, target, basis)
         model = with_seasons(model, target)
         if len(outputs) == 1 and _is_untied(target):
             model = with_volatility(model, target)

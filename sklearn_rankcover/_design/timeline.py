@@ -61,6 +61,11 @@ class Timeline:
         """Whether all the steps have about the same length."""
         return bool(self.durations.max() <= _EVEN_STEPS * self.durations.min())
 
+    def lagged_rows(self, lag: int) -> Array:
+        """Return the row ``lag`` steps before each step's end, or its series' first."""
+        earlier = np.arange(len(self.rows)) - (lag - 1)
+        return self.previous_rows[np.maximum(earlier, self.starts[self.series])]
+
     def at_steps(self, function: Callable[[Array], Array]) -> Array:
         """Return regressors for functions of time, of shape (n_steps, n_terms).
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design.design import read_design
+from .._design.design import Design, read_design
 from .._design.serial import warn_if_rows_are_serial
+from .._design.time import Whitening
 from .._engine.blocks import run_blocks
 from .._engine.missing import MISSING
 from .._engine.options import read_options
@@ -28,8 +29,12 @@ class Scored(NamedTuple):
     target_types: list[str]
     #: The rest of what is known of each column, as ``Problem.test`` gives it.
     records: Array
-    #: The outputs of the target that vary.
+    #: The outputs of the target that vary, in all the rows.
     outputs: list[Output]
+    #: The design as it was given.
+    design: Design
+    #: For a time series, its innovations and the design that they are tested with.
+    whitening: Whitening | None
 
 
 def to_scores(log_p: Array) -> tuple[Array, Array]:
@@ -93,7 +98,14 @@ def score_features(
     scores, pvalues = to_scores(records["log_p"].copy())
     n_rows_used = records["n_used"].copy()
     return Scored(
-        scores, pvalues, n_rows_used, problem.target_types, records, problem.outputs
+        scores,
+        pvalues,
+        n_rows_used,
+        problem.target_types,
+        records,
+        problem.outputs,
+        problem.design,
+        problem.whitening,
     )
 
 

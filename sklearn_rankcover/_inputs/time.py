@@ -14,8 +14,8 @@ def _elapsed(times: Array, ranks: Array) -> Array:
     """Return the time since the earliest row, as a fraction of the whole span."""
     if is_instance(times[0], "pandas", "Period"):
         times = np.array([period.ordinal for period in times])
-    elapsed = times - times[ranks.argmin()]
-    return np.asarray(elapsed / elapsed[ranks.argmax()], dtype=float)
+    elapsed = times - times[[ranks.argmin()]]
+    return np.asarray(elapsed / elapsed[[ranks.argmax()]], dtype=float)
 
 
 def read_time(time: Any, n_rows: int) -> Array:

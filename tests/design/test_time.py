@@ -203,7 +203,7 @@ def test_time_is_routed(walks):
         ({"y": np.rec.fromarrays([STEPS > 9, 1 + STEPS])}, "survival"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*looks like dates")
+@pytest.mark.filterwarnings("ignore:.*read as dates")
 def test_refusals(walks, change, message):
     with pytest.raises(ValueError, match=message):
         rankcover_score(**{"X": walks[0], "y": walks[1], "time": STEPS, **change})
