@@ -56,6 +56,23 @@ def _residuals(values: Array, basis: GrowingBasis, n_observations: float) -> Arr
     return basis.projection.residuals(transformed).round(9)
 
 
+def _survival_residuals(times: Array, events: Array, basis: GrowingBasis) -> Array:
+    """Return the martingale residuals of a Cox model, growing the basis to fit it."""
+
+    def residuals(terms: Array) -> Array:
+        design = basis.projection
+        return martingale_residuals(times, events, terms, design.strata, design.weights)
+
+    unadjusted = residuals(np.empty((len(times), 0)))
+    if not basis.projection.basis.shape[1]:
+        return unadjusted
+    basis.grow(unadjusted[None])
+    # What Cox's model leaves shows its faults better. The linear fit gives the index.
+    index = basis.projection.fitted(unadjusted)
+    basis.grow((index + residuals(basis.projection.basis))[None])
+    return residuals(basis.projection.basis)
+
+
 def adjust(
     output: Output,
     design: Design,
@@ -72,13 +89,7 @@ def adjust(
     basis = GrowingBasis(design.covariates, weights, strata, n_observations)
     values = output.values
     if output.events is not None:
-        no_terms = np.empty((len(values), 0))
-        residuals = martingale_residuals(
-            values, output.events, no_terms, strata, weights
-        )
-        basis.grow(residuals[None])
-        terms = basis.projection.basis
-        values = martingale_residuals(values, output.events, terms, strata, weights)
+        values = _survival_residuals(values, output.events, basis)
     elif output.kind == "classes":
         classes, sizes = np.unique(values, return_counts=True)
         basis.grow(1.0 * (values == classes[np.argsort(-sizes)[:-1], None]))

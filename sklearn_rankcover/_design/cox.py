@@ -50,6 +50,12 @@ class RiskSets:
             sums -= running.take(self._starts - 1, axis=-1) * (self._starts > 0)
         return sums
 
+    def members(self, sets: Array) -> tuple[Array, Array]:
+        """List the rows of some sets. Return the set and the row of each entry."""
+        sizes = self.sizes[sets]
+        offsets = np.repeat(self._stops[sets] - sizes.cumsum(), sizes)
+        return np.repeat(sets, sizes), np.arange(sizes.sum()) + offsets
+
     def accumulate(self, increments: Array) -> Array:
         """Sum a number for each set over the sets that each row is in."""
         remaining = np.append(increments[::-1].cumsum()[::-1], 0)

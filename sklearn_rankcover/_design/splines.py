@@ -41,9 +41,8 @@ def spline_terms(values: Array, n_knots: int) -> Array:
     terms = [standard]
     if n_knots >= 1:
         terms.append(_cardinal_splines(compressed, n_knots))
-    if n_knots >= 2:
-        terms.append(compressed)
     if n_knots >= 4:
+        terms.append(compressed)
         terms.append(normal_scores(values, np.ones(len(values))))
     return np.column_stack(terms)
 
@@ -51,6 +50,6 @@ def spline_terms(values: Array, n_knots: int) -> Array:
 def covariate_terms(covariate: Covariate, n_knots: int) -> Array:
     """Return the spline terms of a number, or the indicators of categories."""
     levels = np.unique(covariate.values)
-    if covariate.categorical or len(levels) <= max(2, n_knots + 2):
+    if covariate.categorical or len(levels) <= n_knots + 2:
         return 1.0 * (covariate.values[:, None] == levels[1:])
     return spline_terms(covariate.values, n_knots)

@@ -6,6 +6,8 @@ estimate with the correction of Bell and McCaffrey (2002). For two groups of sub
 this is Welch's test on their means, and for subjects in two conditions the paired test.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse, special
 
@@ -64,6 +66,41 @@ def _leverage(scores: Array, subjects: Array, projection: Projection) -> Array:
     return explained
 
 
+class _Pooling(NamedTuple):
+    """How the subjects' squared residuals add up to a pooled variance."""
+
+    #: The weight of each subject's squares, of shape (n_subjects,).
+    weights: Array
+    dof: float
+
+
+def _pool(shares: Array, totals: Array, residual_dof: Array) -> _Pooling:
+    """Pool the variance among subjects that contribute in the same way.
+
+    A subject in one condition contributes its mean, and one in both a difference, whose
+    variance may be far smaller. The fraction of its share that is due to its mean puts
+    it in one of three pools.
+
+    Parameters
+    ----------
+    shares : ndarray of shape (n_y, n_y, n_subjects)
+        The weighted sum of s s' in each subject, where s is the target's scores.
+    totals : ndarray of shape (n_y, n_subjects)
+        The weighted sum of s.
+    residual_dof : ndarray of shape (n_subjects,)
+        One less each subject's leverage, or 0 if it has no share.
+    """
+    traces = np.einsum("kkg->g", shares).clip(COLLINEAR**2)
+    pools = np.rint(2 * np.square(totals).sum(axis=0) / traces).astype(np.int64)
+    pool_shares = np.bincount(pools, traces) / traces.sum()
+    n_residuals = np.bincount(pools, residual_dof).clip(1 - _MOST_LEVERAGE)
+    # A subject in several conditions has several independent contrasts.
+    n_contrasts = traces**2 / np.square(shares).sum(axis=(0, 1)).clip(COLLINEAR**4)
+    pool_dof = np.bincount(pools, residual_dof * n_contrasts).clip(1 - _MOST_LEVERAGE)
+    weights = (pool_shares / n_residuals)[pools] * (residual_dof > 0) / traces
+    return _Pooling(weights, 1 / (pool_shares**2 / pool_dof).sum())
+
+
 class SubjectModel:
     """The target's residual scores, and what each subject weighs in the test.
 
@@ -105,6 +142,7 @@ class SubjectModel:
         self._cell_means = WeightedSums(
             cells, weights / np.bincount(cells, weights)[cells]
         )
+        self._cell_weight = np.bincount(cells, weights).mean()
         self._sums = [WeightedSums(subjects, weights * s) for s in self.residuals]
         if not len(self.residuals):
             return
@@ -112,22 +150,21 @@ class SubjectModel:
         self._shares = np.array([sums(self.residuals) for sums in self._sums])
         traces = np.einsum("kkg->g", self._shares)
         is_informative = traces > COLLINEAR / len(traces)
-        self._inverse_traces = is_informative / np.where(is_informative, traces, 1)
-        leverage = (
-            _leverage(self.residuals, subjects, projection) * self._inverse_traces
-        )
+        leverage = _leverage(self.residuals, subjects, projection)
+        leverage /= np.where(is_informative, traces, 1)
         self._factors = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
-        self._n_residuals = max(COLLINEAR, (is_informative * (1 - leverage)).sum())
-        # A subject in several conditions has several independent contrasts.
-        squares = np.square(self._shares).sum(axis=(0, 1)).clip(COLLINEAR**3)
-        self._pooled_dof = (is_informative * (1 - leverage)) @ (traces**2 / squares)
+        self._pooling = _pool(
+            self._shares,
+            np.array([sums(np.ones(len(weights))) for sums in self._sums]),
+            is_informative * (1 - leverage),
+        )
         self._by_group = WeightedSums(groups[first_rows(subjects)], self._factors)
         self._group_shares = np.bincount(groups[first_rows(subjects)], traces)
 
     @property
     def most_products(self) -> int:
         """The most products of scores that are tested together."""
-        return int(np.clip(self._pooled_dof / _DOF_PER_PRODUCT, 4, _MOST_PRODUCTS))
+        return int(np.clip(self._pooling.dof / _DOF_PER_PRODUCT, 4, _MOST_PRODUCTS))
 
     def _sandwich_dof(self, n_x: Array, n_y: int, variances: Array) -> Array:
         """Return the degrees of freedom of the Wishart law that is most like V.
@@ -173,15 +210,16 @@ class SubjectModel:
             n_columns, -1, n_subjects
         )
         products = (scaled @ scaled.transpose(0, 2, 1)).reshape(-1, n_x, n_y, n_x, n_y)
-        scaled = (contributions * np.sqrt(self._inverse_traces)).reshape(
-            n_columns, n_x, -1
-        )
-        residual = scaled @ scaled.transpose(0, 2, 1)
-        total = residual + sums @ sums.transpose(0, 2, 1)
-        added = total * (resolution**2 / total[:, 0, 0].clip(COLLINEAR))[:, None, None]
-        identity = np.eye(n_y) / self._n_residuals
+        scaled = contributions * np.sqrt(self._pooling.weights)
+        scaled = scaled.reshape(n_columns, n_x, -1)
+        pooled = scaled @ scaled.transpose(0, 2, 1)
+        # The added residual is spread over the scores as all of their variation is.
+        total = pooled + sums @ sums.transpose(0, 2, 1) / self._pooling.dof
+        added = resolution**2 * self._cell_weight / self._pooling.dof
+        added = total * (added / total[:, 0, 0].clip(COLLINEAR**2))[:, None, None]
+        identity = np.eye(n_y)
         sandwich = products.transpose(0, 1, 3, 2, 4) + added[..., None, None] * identity
-        return sandwich, (residual + added)[..., None, None] * identity
+        return sandwich, (pooled + added)[..., None, None] * identity
 
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_units), each of unit norm.
@@ -217,7 +255,7 @@ class SubjectModel:
             sandwich_dof = self._sandwich_dof(n_used, n_y, variances)
             log_p[i] = np.maximum(
                 hotelling_log_p(by_sandwich[i], rank[i], sandwich_dof, rank[i]),
-                hotelling_log_p(by_pooling[i], dof[i], self._pooled_dof, n_used),
+                hotelling_log_p(by_pooling[i], dof[i], self._pooling.dof, n_used),
             )
             if i:
                 dof[i] = np.where(

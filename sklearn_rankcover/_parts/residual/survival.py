@@ -11,10 +11,53 @@ from .nested import weighted_products
 
 #: The weight of a row that is censored before any event. Weights must be positive.
 _LEAST_WEIGHT = 1e-9
+#: Tied events are a sample without replacement. Up to this fraction of a risk set they
+#: count as drawn with replacement, which overstates their variance by that fraction.
+_HEAVY_TIE = 0.04
+_MOST_PROBABILITY = 0.99
+
+
+def _overfit_factor(projection: Projection) -> float:
+    """Return the factor by which fitting the covariates understates the variance.
+
+    It comes from their mean leverage. The risk sets already allow for the strata's.
+    """
+    weights = projection.weights
+    of_strata = weights / projection.stratum_weights[projection.strata]
+    of_terms = projection.leverage - of_strata
+    leverage = (weights @ of_terms) / max(weights @ (1 - of_strata), _LEAST_WEIGHT)
+    return float(overfit_factors(np.array(leverage)))
+
+
+class _HeavyTies:
+    """The risk sets in which many rows have their event at once.
+
+    Each row of such a set has its event or not, independently of the others. There are
+    at most 1 / _HEAVY_TIE such entries for each event.
+    """
+
+    def __init__(self, sets: RiskSets, risks: Array, factor: float) -> None:
+        self.is_heavy = sets.n_events > np.maximum(1, _HEAVY_TIE * sets.sizes)
+        self.sets, self.rows = sets.members(np.flatnonzero(self.is_heavy))
+        fractions = (sets.n_events / sets.sizes)[self.sets]
+        expected = (sets.n_events / sets.sums(risks))[self.sets] * risks[self.rows]
+        self._probabilities = expected.clip(max=np.maximum(fractions, _MOST_PROBABILITY))
+        sizes = sets.sizes[self.sets]
+        self._factors = factor * sizes / (sizes - 1)
+
+    def cumulants(self, terms: Array, tilts: Array) -> Array:
+        """Return K, K' and K'' for terms of shape (n_sums, n_entries), as three rows."""
+        p = self._probabilities
+        tilted = p * np.exp(tilts[:, None] * terms)
+        total = 1 - p + tilted
+        tilted /= total
+        value = np.log(total) - tilts[:, None] * terms * p
+        each = value, (tilted - p) * terms, tilted * (1 - tilted) * terms**2
+        return np.array([own @ self._factors for own in each])
 
 
 class _RiskSetCumulants:
-    """K(t) = sum_e c_e log E exp(t (h - E h)), over the risk set of each event.
+    """K(t) = sum_e log E exp(t (h - E h)), over the risk set of each event.
 
     Twice the largest t U - K(t) is Cox's partial likelihood ratio for the variable h.
     """
@@ -24,19 +67,27 @@ class _RiskSetCumulants:
     def __init__(self, model: "CoxModel", terms: Array) -> None:
         self._model = model
         self._terms = terms - terms.max(axis=1, keepdims=True)
-        self._null_mean = self._terms @ model.exposures
         self.largest_term = -self._terms.min(axis=1)
+        ties = model.ties
+        means = model.sets.sums(self._terms * model.risks) / model.set_risks
+        self._tied_terms = self._terms[:, ties.rows] - means[:, ties.sets]
+        self._draws = model.factor * model.sets.n_events * ~ties.is_heavy
+        self._null_mean = means @ self._draws
 
     def __call__(self, tilts: Array, sums: Array) -> tuple[Array, Array, Array]:
         model, terms = self._model, self._terms[sums]
         tilted = np.exp(tilts[:, None] * terms) * model.risks
-        total = model.sets.sums(tilted).clip(np.finfo(float).tiny)
+        # A set's sum is a difference of running sums, which rounding can take to 0.
+        least = model.set_risks * np.exp(-tilts * self.largest_term[sums])[:, None]
+        total = np.maximum(model.sets.sums(tilted), least)
         tilted *= terms
         mean = model.sets.sums(tilted) / total
-        variance = model.sets.sums(tilted * terms) / total - mean**2
-        null_mean = self._null_mean[sums]
-        value = np.log(total / model.set_risks) @ model.draws - tilts * null_mean
-        return value, mean @ model.draws - null_mean, variance @ model.draws
+        spread = model.sets.sums(tilted * terms) / total - mean**2
+        value, slope, curvature = model.ties.cumulants(self._tied_terms[sums], tilts)
+        value += np.log(total / model.set_risks) @ self._draws
+        value -= tilts * self._null_mean[sums]
+        slope += mean @ self._draws - self._null_mean[sums]
+        return value, slope, curvature + spread @ self._draws
 
 
 class CoxModel(IndependentModel):
@@ -72,18 +123,16 @@ class CoxModel(IndependentModel):
         draws = sets.n_events * (sets.sizes - sets.n_events) / (sets.sizes - 1).clip(1)
         exposures = sets.expected_events(self.risks, draws)
         self.projection = Projection(terms, exposures.clip(_LEAST_WEIGHT), strata)
-        mean_leverage = self.projection.basis.shape[1] / len(times)
-        factor = overfit_factors(np.array(mean_leverage))
-        #: The number of independent draws that each risk set's events are worth.
-        self.draws = factor * draws
-        #: The number of those draws that each row expects.
-        self.exposures = factor * exposures
+        self.factor = _overfit_factor(self.projection)
+        self.ties = _HeavyTies(sets, self.risks, self.factor)
+        self._draws = self.factor * draws
+        self._exposures = self.factor * exposures
 
     def covariance(self, scores: Array) -> Array:
         """Return the sum, over the events, of the covariance within the risk set."""
         means = self.sets.sums(scores * self.risks)
-        of_rows = weighted_products(scores, self.exposures[None])
-        of_means = weighted_products(means, (self.draws / self.set_risks**2)[None])
+        of_rows = weighted_products(scores, self._exposures[None])
+        of_means = weighted_products(means, (self._draws / self.set_risks**2)[None])
         return (of_rows - of_means)[..., None]
 
     def cumulants(self, terms: Array) -> _RiskSetCumulants:
