@@ -1,8 +1,13 @@
-"""Strata, subjects and survival: ``python -m benchmarks.designs``."""
+"""Power and speed in each design, beside its classical test.
 
+``python -m benchmarks.designs [part ...]``
+"""
+
+import time
 import warnings
 
 import numpy as np
+from scipy import sparse, stats
 
 from sklearn_rankcover import rankcover_score
 from tests import studies
@@ -12,15 +17,112 @@ from .report import print_table, run_parts
 N_DRAWS = 10_000
 
 
-def common_effect():
-    """Power at 0.001 in 1,000 rows: ours, the rival's, and the ratio."""
+def _ratio(ours, rival, digits=2):
+    ratio = f"{ours / rival:.0%}" if rival else "-"
+    return f"{ours:.{digits}f} / {rival:.{digits}f} ({ratio})"
+
+
+def _powers(draw, n_draws):
+    """Compare power at 0.001. ``draw`` returns our p-values and the rival's."""
+    rng = np.random.default_rng(0)
+    pvalues = np.hstack([draw(rng) for _ in range(n_draws)])
+    return _ratio(*np.mean(pvalues <= 1e-3, axis=1))
+
+
+def _discoveries(draw, n_draws=5):
+    """Compare the true discoveries at a false discovery rate of 5%.
+
+    ``draw`` returns our p-values, the rival's, and which features are related.
+    """
+    rng = np.random.default_rng(0)
+    counts = []
+    for _ in range(n_draws):
+        *pvalues, related = draw(rng)
+        selected = stats.false_discovery_control(np.nan_to_num(pvalues, nan=1), axis=1)
+        counts.append((selected[:, related] <= 0.05).sum(axis=1))
+    return _ratio(*np.mean(counts, axis=0), digits=0)
+
+
+def covariates():
+    """Power at 0.001: ours / partial correlation's, with linear confounding."""
+
+    def cell(n_rows, n_covariates, target, shape, size):
+        def draw(rng):
+            X, y, Z = studies.confounded(rng, n_rows, n_covariates, shape, size)
+            y = y > 0 if target == "two classes" else y
+            ours = rankcover_score(X, y, covariates=Z)[1]
+            return ours, studies.partial_correlation(X, y, Z)
+
+        return _powers(draw, 20)
+
+    effects = [
+        ("continuous", "line", 3.6),
+        ("continuous", "line", 4.5),
+        ("continuous", "parabola", 5),
+        ("two classes", "line", 6),
+    ]
+    sizes = [(50, 1), (100, 2), (400, 1), (400, 3), (2_000, 10)]
+    print_table(
+        ["y", "Effect", "Size", *(f"{n} rows, {k} cov." for n, k in sizes)],
+        ((*effect, *(cell(*size, *effect) for size in sizes)) for effect in effects),
+    )
+
+
+def subjects():
+    """True discoveries among 200 of 2,000 features: ours / the t-test's on the means."""
+
+    def cell(layout, n_subjects, shift):
+        def draw(rng):
+            related = np.arange(2_000) < 200
+            X, y, options = studies.samples(rng, layout, n_subjects, shift * related)
+            ours = rankcover_score(X, y, **options)[1]
+            return ours, studies.t_test_of_means(X, y, options), related
+
+        return _discoveries(draw)
+
+    rows = [
+        *((layout, 8, 3.5) for layout in studies.NESTED),
+        *((layout, 20, 1.2) for layout in studies.NESTED),
+        *((layout, 60, 0.6) for layout in studies.NESTED),
+        *((layout, 8, 0.8) for layout in studies.CROSSED),
+        *((layout, 20, 0.4) for layout in studies.CROSSED),
+    ]
+    header = ["Layout", "Subjects", "Shift", "Discoveries"]
+    print_table(header, ((*row, cell(*row)) for row in rows))
+
+
+def pairs():
+    """True discoveries among 250 of 5,000 features: ours / the signed-rank test's."""
+
+    def cell(n_pairs, shift, argument):
+        def draw(rng):
+            related = np.arange(5_000) < 250
+            before = 2 * rng.normal(size=(n_pairs, len(related)))
+            change = rng.normal(size=before.shape) + shift * related
+            X, y = np.vstack([before, before + change]), np.repeat([0, 1], n_pairs)
+            pair = np.tile(np.arange(n_pairs), 2)
+            ours = rankcover_score(X, y, **{argument: pair})[1]
+            return ours, studies.signed_rank(change), related
+
+        return _discoveries(draw, 3)
+
+    rows = [(10, 2), (20, 1), (30, 0.8), (50, 0.6)]
+    print_table(
+        ["Pairs", "Shift", "strata=pair", "subjects=pair"],
+        ((*row, cell(*row, "strata"), cell(*row, "subjects")) for row in rows),
+    )
+
+
+def strata():
+    """Power at 0.001 in 1,000 rows, for an effect that all strata share."""
 
     def cell(kind, size, shift):
-        rng = np.random.default_rng(0)
-        X, y, strata = studies.common_effect(rng, kind, size, shift, N_DRAWS)
-        ours = np.mean(rankcover_score(X, y, strata=strata)[1] <= 1e-3)
-        rival = np.mean(studies.van_elteren(X, y, strata) <= 1e-3)
-        return f"{ours:.2f} / {rival:.2f} ({ours / rival:.0%})"
+        def draw(rng):
+            X, y, strata = studies.common_effect(rng, kind, size, shift, N_DRAWS)
+            ours = rankcover_score(X, y, strata=strata)[1]
+            return ours, studies.van_elteren(X, y, strata)
+
+        return _powers(draw, 1)
 
     rivals = {"binary": "Mantel-Haenszel", "continuous": "van Elteren"}
     sizes = [2, 10, 100]
@@ -34,34 +136,95 @@ def common_effect():
     )
 
 
-def subjects():
-    """Cells of 24 donors: the share of features with p at most 0.05 / 0.001."""
-
-    def row(shift):
-        X, y, donors = studies.donors(np.random.default_rng(0), shift, N_DRAWS)
-        pvalues = (rankcover_score(X, y, subjects=own)[1] for own in (donors, None))
-        return shift, *(
-            f"{np.mean(p <= 0.05):.3f} / {np.mean(p <= 1e-3):.4f}" for p in pvalues
-        )
-
-    print_table(["Shift", "With subjects", "Without"], map(row, [0, 1, 2]))
-
-
 def survival():
-    """In 200 rows: the share with p at most 0.05 / 0.001, beside Cox's score test."""
+    """Power at 0.001: ours / that of Cox's likelihood ratio test."""
 
-    def row(kind):
+    def cell(study):
+        def draw(rng):
+            x, y = study(rng)
+            return rankcover_score(x[:, None], y)[1], [studies.cox(x, y)]
+
+        return _powers(draw, 1_000)
+
+    rows = studies.SURVIVAL_STUDIES.items()
+    print_table(["Study", "Power"], ((name, cell(study)) for name, study in rows))
+
+
+def _seconds(X, y, **options):
+    def once():
+        start = time.process_time()
+        rankcover_score(X, y, **options)
+        return time.process_time() - start
+
+    return min(once() for _ in range(3))
+
+
+def _timed_designs(rng, n_rows):
+    """Return for each design its target, the plain call's target, and its options."""
+    Z = rng.normal(size=(n_rows, 10))
+    y = Z.sum(axis=1) / 3 + rng.normal(size=n_rows)
+    subjects = np.arange(n_rows) // 10
+    nested = y[::10][subjects] > 0
+    times = np.rec.fromarrays([rng.random(n_rows) < 0.7, np.exp(-y)])
+    return {
+        "10 covariates": (y, y, {"covariates": Z}),
+        "10 covariates, two classes": (y > 0, y > 0, {"covariates": Z}),
+        "Subjects": (nested, nested, {"subjects": subjects}),
+        "Subjects, y varies within": (y, y, {"subjects": subjects}),
+        "Subjects, 10 covariates": (
+            nested,
+            nested,
+            {"subjects": subjects, "covariates": Z},
+        ),
+        "Survival": (times, y, {}),
+        "Survival, 10 covariates": (times, y, {"covariates": Z}),
+    }
+
+
+def speed():
+    """Processor time on noise, as a multiple of a call without the design."""
+    rng = np.random.default_rng(0)
+    tables = {
+        "200 x 20,000": rng.normal(size=(200, 20_000)),
+        "1,000 x 4,000": rng.normal(size=(1_000, 4_000)),
+        "10,000 x 2,000": rng.normal(size=(10_000, 2_000)),
+        "2,000 x 10,000, 5% stored": sparse.csc_array(
+            rng.poisson(0.05, (2_000, 10_000))
+        ),
+    }
+    columns = []
+    for X in tables.values():
+        designs = _timed_designs(rng, X.shape[0])
+        columns.append(
+            [
+                f"{_seconds(X, y, **options) / _seconds(X, plain):.1f}"
+                for y, plain, options in designs.values()
+            ]
+        )
+    print_table(["Design", *tables], zip(designs, *columns, strict=True))
+
+
+def scaling():
+    """Time and peak memory in 50,000 rows, as multiples of those in 5,000."""
+    import tracemalloc
+
+    def measure(n_rows):
         rng = np.random.default_rng(0)
-        pvalues = []
-        for _ in range(N_DRAWS // 4):
-            x, y = studies.survival(rng, kind)
-            pvalues.append([rankcover_score(x[:, None], y)[1][0], studies.cox(x, y)])
-        shares = (np.mean(np.array(pvalues) <= alpha, axis=0) for alpha in (0.05, 1e-3))
-        return kind, *(f"{a:.3f} / {b:.4f}" for a, b in zip(*shares, strict=True))
+        X = rng.normal(size=(n_rows, 100))
+        for name, (y, _, options) in _timed_designs(rng, n_rows).items():
+            seconds = _seconds(X, y, **options)
+            tracemalloc.start()
+            rankcover_score(X, y, **options)
+            yield name, seconds, tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
 
-    print_table(["Hazard", "Ours", "Cox"], map(row, studies.HAZARDS))
+    pairs = zip(list(measure(5_000)), measure(50_000), strict=True)
+    print_table(
+        ["Design", "Time", "Memory"],
+        ((a[0], f"{b[1] / a[1]:.1f}", f"{b[2] / a[2]:.1f}") for a, b in pairs),
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    run_parts(__doc__, [common_effect, subjects, survival])
+    run_parts(__doc__, [covariates, subjects, pairs, strata, survival, speed, scaling])

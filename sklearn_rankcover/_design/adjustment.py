@@ -7,6 +7,7 @@ import numpy as np
 from .._inputs.target import Output
 from .._typing import Array
 from .basis import GrowingBasis
+from .capacity import Capacity, largest_tie
 from .cox import martingale_residuals
 from .design import Design
 from .projection import Projection
@@ -16,11 +17,6 @@ from .transformation import additive_scale
 #: Where one value holds more than this fraction of a numeric target, its residuals
 #: would mostly rank the covariates, so the target keeps its own ranks.
 _HEAVY_TIE = 0.15
-#: A row outside the largest class informs a logistic model about as much as this many
-#: rows inform a linear one (p (1 - p) against 1/4, for a rare class).
-_ROWS_PER_MINORITY_ROW = 4
-#: The same for an event, which is worth at least one row, beside the censored rows.
-_ROWS_PER_EVENT = 2
 
 
 class Adjusted(NamedTuple):
@@ -32,21 +28,10 @@ class Adjusted(NamedTuple):
     values: Array
 
 
-def informative_fraction(output: Output, weights: Array) -> float:
-    """Return what a row is worth, beside a row of a continuous target."""
-    if output.events is not None:
-        return min(1, _ROWS_PER_EVENT * np.average(output.events, weights=weights))
-    return min(1, _ROWS_PER_MINORITY_ROW * (1 - _largest_tie(output.values, weights)))
-
-
-def _largest_tie(values: Array, weights: Array) -> float:
-    level = np.unique(values, return_inverse=True)[1]
-    return np.bincount(level, weights).max() / weights.sum()
-
-
-def _residuals(values: Array, basis: GrowingBasis, n_observations: float) -> Array:
+def _residuals(values: Array, basis: GrowingBasis) -> Array:
     """Return the residuals of a continuous target, growing the basis to fit it."""
     weights = basis.projection.weights
+    n_observations = basis.capacity.n_observations
     basis.grow(additive_scale(values, basis.projection, n_observations)[None])
     transformed = additive_scale(values, basis.projection, n_observations)
     # Rounding keeps equal residuals tied, whatever the order of the rows.
@@ -73,28 +58,22 @@ def _survival_residuals(times: Array, events: Array, basis: GrowingBasis) -> Arr
     return residuals(basis.projection.basis)
 
 
-def adjust(
-    output: Output,
-    design: Design,
-    weights: Array,
-    n_observations: float,
-) -> Adjusted:
+def adjust(output: Output, design: Design, cells: Array, weights: Array) -> Adjusted:
     """Choose the terms for one output, and reduce it to one value per row.
 
-    ``weights`` are those of the rows, and ``n_observations`` is the
-    number of independent observations that the strata's intercepts leave.
+    ``cells`` and ``weights`` are as ``cell_weights`` gives them.
     """
-    n_observations *= informative_fraction(output, weights)
     strata = design.stratum_codes(len(weights))
-    basis = GrowingBasis(design.covariates, weights, strata, n_observations)
+    capacity = Capacity(output, design, cells, weights)
+    basis = GrowingBasis(design.covariates, weights, strata, capacity)
     values = output.values
     if output.events is not None:
         values = _survival_residuals(values, output.events, basis)
     elif output.kind == "classes":
         classes, sizes = np.unique(values, return_counts=True)
         basis.grow(1.0 * (values == classes[np.argsort(-sizes)[:-1], None]))
-    elif _largest_tie(values, weights) > _HEAVY_TIE:
+    elif largest_tie(values, weights) > _HEAVY_TIE:
         basis.grow(normal_scores(values, weights)[None])
     elif design.covariates or strata.any():
-        values = _residuals(values, basis, n_observations)
+        values = _residuals(values, basis)
     return Adjusted(basis.projection, values)

@@ -6,38 +6,45 @@ from .._inputs.covariates import Covariate
 from .._inputs.target import Output
 from .._limits import LEAST_ROWS
 from .._warn import warn
-from .adjustment import informative_fraction
-from .basis import OBSERVATIONS_PER_TERM, starting_terms
+from .basis import MOST_LOAD, stack_terms
+from .capacity import Capacity, cell_weights
 from .design import Design
 from .groups import first_rows, number_combinations
 from .projection import COLLINEAR, Projection
-from .weights import count_observations
 
+#: The smallest adjustment may use this fraction of the degrees of freedom.
+_MOST_USED = 0.5
 #: With this many observations, a covariate doesn't put the classes in order by chance.
 _LEAST_FOR_SEPARATION = 20
 
 
-def _linear_fit(design: Design, n_rows: int) -> Projection:
-    """Return the smallest adjustment: one term for each number and each category."""
-    terms = starting_terms(design.covariates, 0, n_rows)
-    return Projection(terms, np.ones(n_rows), design.stratum_codes(n_rows))
+def _count_categories(design: Design) -> dict[str, int]:
+    return {
+        covariate.label: len(np.unique(covariate.values))
+        for covariate in design.covariates
+        if covariate.categorical
+    }
 
 
-def _n_terms(design: Design, n_rows: int) -> int:
-    """Count the smallest adjustment's terms, without building too many to hold."""
-    n_levels = [len(np.unique(c.values)) for c in design.covariates if c.categorical]
-    if 2 * max(n_levels, default=0) > n_rows:
-        return max(n_levels) - 1
-    return _linear_fit(design, n_rows).basis.shape[1]
+def _smallest_fit(output: Output, design: Design) -> tuple[Projection, Capacity]:
+    """Fit one term for each number and each category."""
+    cells, weights = cell_weights(output, design)
+    terms = stack_terms(design.covariates, [0] * len(design.covariates), len(cells))
+    projection = Projection(terms, weights, design.stratum_codes(len(cells)))
+    return projection, Capacity(output, design, cells, weights)
 
 
 def can_bear(output: Output, design: Design) -> bool:
-    """Tell whether there are two observations for each term, and enough for a test."""
-    n_rows = len(output.values)
-    labels = np.arange(n_rows) if design.subjects is None else design.subjects
+    """Tell whether there are enough rows or subjects for the covariates and a test."""
+    labels = (
+        np.arange(len(output.values)) if design.subjects is None else design.subjects
+    )
     if len(np.unique(labels)) < LEAST_ROWS:
         return False
-    return count_observations(output, design) >= max(1, 2 * _n_terms(design, n_rows))
+    if not design.covariates:
+        return True
+    projection, capacity = _smallest_fit(output, design)
+    return capacity.used_by(projection.basis) <= _MOST_USED
 
 
 def _determines(covariate: Covariate, output: Output, n_observations: int) -> bool:
@@ -56,48 +63,63 @@ def _determines(covariate: Covariate, output: Output, n_observations: int) -> bo
     return bool((steps >= 0).all() or (steps <= 0).all())
 
 
-def _check_size(output: Output, design: Design) -> None:
+def _advice(design: Design) -> str:
+    sizes = _count_categories(design)
+    if max(sizes.values(), default=0) <= 2:
+        return "Adjust for fewer covariates."
+    label = max(sizes, key=sizes.__getitem__)
+    return (
+        f"Adjust for fewer covariates, or merge categories: {label} has {sizes[label]}."
+    )
+
+
+def _too_many(n_terms: int, design: Design, n_rows: int) -> str:
+    size = f"{n_rows} rows"
+    if design.subjects is not None:
+        size = f"{len(np.unique(design.subjects))} subjects"
+    if design.strata is not None:
+        size += f" in {len(np.unique(design.strata))} strata"
+    return f"covariates need {n_terms} term(s), which is too many for {size}"
+
+
+def _checked_fit(output: Output, design: Design) -> tuple[Projection, Capacity]:
+    """Return the smallest fit, unless it has too many terms."""
     n_rows = len(output.values)
-    n_terms = _n_terms(design, n_rows)
-    n_observations = count_observations(output, design)
-    unit = "rows" if design.subjects is None else "independent observations"
-    beside = "the mean" if design.strata is None else "the strata"
-    sizes = {
-        c.label: len(np.unique(c.values)) for c in design.covariates if c.categorical
-    }
-    advice = "Adjust for fewer covariates"
-    if max(sizes.values(), default=0) > 2:
-        label = max(sizes, key=sizes.__getitem__)
-        advice += f", or merge categories: {label} has {sizes[label]}"
-    if 2 * n_terms > n_observations:
-        raise ValueError(
-            f"covariates need {n_terms} terms, which is more than half of the "
-            f"{n_observations} {unit} that {beside} leave(s). {advice}."
-        )
-    n_informative = n_observations * informative_fraction(output, np.ones(n_rows))
-    if OBSERVATIONS_PER_TERM * n_terms > n_informative:
-        warn(
-            f"covariates need {n_terms} term(s), and y has the information of only "
-            f"{n_informative:.0f} {unit}. With fewer than {OBSERVATIONS_PER_TERM} for "
-            f"each term, p-values are approximate. {advice}."
-        )
+    # A column of identifiers is refused before its indicators fill the memory.
+    n_terms = max(_count_categories(design).values(), default=1) - 1
+    if n_terms <= _MOST_USED * n_rows:
+        projection, capacity = _smallest_fit(output, design)
+        if capacity.used_by(projection.basis) <= _MOST_USED:
+            return projection, capacity
+        n_terms = projection.basis.shape[1]
+    raise ValueError(f"{_too_many(n_terms, design, n_rows)}. {_advice(design)}")
 
 
 def check_covariates(output: Output, design: Design) -> None:
     """Raise if the covariates are too many for the rows, or determine the target."""
     if not design.covariates:
         return
-    _check_size(output, design)
-    n_observations = count_observations(output, design)
+    projection, capacity = _checked_fit(output, design)
     nothing_left = "so no feature can add anything. Leave it out of covariates."
     for covariate in design.covariates:
-        if _determines(covariate, output, n_observations):
+        if _determines(covariate, output, capacity.n_observations):
             raise ValueError(f"{covariate.label} determines y, {nothing_left}")
     centered = output.values - output.values.mean()
-    left = _linear_fit(design, len(centered)).residuals(centered)
+    left = projection.residuals(centered)
     if output.events is None and left @ left < COLLINEAR * (centered @ centered):
         given = "covariates" if design.strata is None else "covariates and strata"
         raise ValueError(
             f"Together, the {given} determine y, so no feature can add anything. Leave "
             "out those that y was computed from."
+        )
+    if capacity.load(projection.basis) > MOST_LOAD:
+        rarity = ""
+        if output.events is not None:
+            rarity = f" with {output.events.sum()} events"
+        elif capacity.fraction < 1:
+            rarity = ", of which few differ from the commonest value of y"
+        warn(
+            f"{_too_many(projection.basis.shape[1], design, len(centered))}{rarity}. They "
+            "are adjusted for only as straight lines, and p-values are approximate. "
+            + _advice(design)
         )

@@ -43,13 +43,13 @@ class Projection:
         self._means = WeightedSums(strata, weights / self.stratum_weights[strata])
         self.basis = np.empty((len(weights), 0))
         self._weighted_basis = self.basis
-        self.basis = self.new_directions(terms)
-        self._weighted_basis = self.basis * weights[:, None]
+        if terms.shape[1]:
+            self.add(self.new_directions(terms))
 
-    @property
-    def n_parameters(self) -> int:
-        """The number of intercepts and independent terms."""
-        return len(self.stratum_weights) + self.basis.shape[1]
+    def add(self, directions: Array) -> None:
+        """Extend the basis by the result of ``new_directions``."""
+        self.basis = np.hstack([self.basis, directions])
+        self._weighted_basis = self.basis * self.weights[:, None]
 
     @property
     def leverage(self) -> Array:

@@ -7,13 +7,14 @@ from ..._design.adjustment import Adjusted
 from ..._design.multinomial import bin_probabilities
 from ..._design.projection import Projection
 from ..._design.scores import orthonormalize, rank_fractions, rank_scores
+from ..._limits import LEAST_ROWS
 from ..._typing import Array
 from .features import Units
 from .independent import IndependentModel, overfit_factors
 from .nested import weighted_products
 
-#: Twelve bins keep 98% of the variance of a normal variable (Max, 1960).
-_N_BINS = 12
+#: Sixteen bins keep 99% of the variance of a normal variable (Max, 1960).
+_N_BINS = 16
 #: The best bins for it are the quantiles of a normal law with three times its variance
 #: (Panter and Dite, 1951).
 _BIN_SPREAD = 3**0.5
@@ -104,6 +105,9 @@ class BinModel(IndependentModel):
             projection.basis, weights.clip(_LEAST_WEIGHT), projection.strata
         )
         self.factors = overfit_factors(self.projection.leverage)
+        self._dof = max(LEAST_ROWS, (1 - self.projection.leverage).sum())
+        skewness, kurtosis = (self.scores[0] ** k @ frequencies for k in (3, 4))
+        self._sharpening = min(2, kurtosis - 1 - skewness**2) / (4 * self._dof)
         self._covariances = covariances * self.factors
         self._pair = np.empty((len(self.scores),) * 2, np.int64)
         self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
@@ -111,6 +115,19 @@ class BinModel(IndependentModel):
     def covariance(self, scores: Array) -> Array:
         """Return sum_i r_i r_i' (x) Cov(s_i), corrected for each row's leverage."""
         return weighted_products(scores, self._covariances)[..., self._pair]
+
+    def sharpen(self, deviates: Array) -> Array:
+        """Condition the first product on the sum of the target's squared scores.
+
+        Drawing bins lets that sum vary, though ranks fix it. For normal scores, fixing
+        it turns the normal law into that of a correlation, whose deviate is
+        z^2 (1 + (z^2 - 3) / (2 dof)) to second order. For other scores the correction is
+        in proportion to the variance of s^2 given s, which is 0 for two classes.
+        """
+        squares = deviates**2
+        return np.sqrt(
+            squares * (1 + self._sharpening * (squares - 3).clip(max=self._dof))
+        )
 
     def cumulants(self, terms: Array) -> _BinCumulants:
         """Describe the null of a sum when each row draws its bin from the model."""

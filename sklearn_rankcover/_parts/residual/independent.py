@@ -57,6 +57,10 @@ class IndependentModel(ABC):
     def cumulants(self, terms: Array) -> Cumulants:
         """Describe the null of sum_ik terms[c, k, i] * residuals[k, i], for each c."""
 
+    def sharpen(self, deviates: Array) -> Array:
+        """Correct the normal deviates of a single product for a small sample."""
+        return deviates
+
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_rows), each of unit norm."""
         n_columns, n_x, n_rows = scores.shape
@@ -83,7 +87,8 @@ class IndependentModel(ABC):
             ).T
             terms = coefficients @ scores[columns, : nesting.x_sizes[i]]
             deviates = normal_equivalent(self.cumulants(terms), z)
-            log_p[i, columns] = chi_square_log_p(deviates**2, dof[i, columns])
             if size == 1:
+                deviates = self.sharpen(deviates)
                 trend[columns] = np.copysign(deviates, trend[columns])
+            log_p[i, columns] = chi_square_log_p(deviates**2, dof[i, columns])
         return Tested(log_p, dof, trend)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._design.adjustment import Adjusted, adjust
+from ..._design.capacity import cell_weights
 from ..._design.design import Design
 from ..._design.groups import first_rows, is_constant_within, number_combinations
 from ..._design.projection import Projection
 from ..._design.scores import legendre_scores, rank_fractions
-from ..._design.weights import cell_weights, count_observations
 from ..._inputs.target import Output
 from ..._typing import Array
 from .binned import BinModel, numeric_bins
@@ -106,25 +106,23 @@ def take_output(output: Output, rows: Array) -> Output:
 def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | None]:
     """Fit one model, or several for many classes, or none if nothing can be tested."""
     has_events = output.events is None or output.events.any()
-    n_observations = count_observations(output, design)
-    if not (output.varies and has_events and n_observations > 0):
+    if not (output.varies and has_events):
         return [], None
+    cells, weights = cell_weights(output, design)
     if design.subjects is None:
-        units = Units(np.arange(len(output.values)))
-        adjusted = adjust(output, design, np.ones(len(units)), n_observations)
+        units = Units(cells)
+        adjusted = adjust(output, design, cells, weights)
         if np.ptp(adjusted.values) == 0:
             return [], None
         models = _independent_models(output, adjusted)
     else:
-        cells, row_weights = cell_weights(output, design)
-        units = Units(
-            number_combinations(cells, *(c.values for c in design.covariates))
-        )
+        covariates = (covariate.values for covariate in design.covariates)
+        units = Units(number_combinations(cells, *covariates))
         first = first_rows(units.codes)
         subjects = number_combinations(design.subjects[first])
         output = take_output(output, first)
-        weights = np.bincount(units.codes, row_weights)
-        adjusted = adjust(output, design.take(first), weights, n_observations)
+        weights = np.bincount(units.codes, weights)
+        adjusted = adjust(output, design.take(first), cells[first], weights)
         models = _subject_models(units, output, adjusted, subjects, cells[first])
     is_survival = output.events is not None
     effects = None if is_survival else Effects(units, output, adjusted.projection)

@@ -50,20 +50,36 @@ def hotelling_log_p(
     return log_p
 
 
-def _leverage(scores: Array, subjects: Array, projection: Projection) -> Array:
-    """Return how much of each subject's own term the regression fits away.
+def _fitted_squares(
+    values: Array, subjects: Array, projection: Projection, scores: Array
+) -> Array:
+    """Return |H v_g|^2 for each subject g, of shape (n_subjects,).
 
-    With s_g the target's scores in subject g and 0 elsewhere, and H the projection on
-    the design and the scores, this is |H s_g|^2, of shape (n_subjects,).
+    v_g is ``values`` in subject g and 0 elsewhere, and H is the projection on the design
+    and on the target's orthonormal ``scores``.
     """
-    basis = np.vstack([projection.basis.T, scores])
-    explained = np.zeros(subjects.max() + 1)
-    for score in scores:
-        weighted = projection.weights * score
-        explained += np.square(WeightedSums(subjects, weighted)(basis)).sum(axis=0)
-        by_stratum = sparse.csr_array((weighted, (subjects, projection.strata)))
-        explained += by_stratum.power(2) @ (1 / projection.stratum_weights)
-    return explained
+    weighted = projection.weights * values
+    along = WeightedSums(subjects, weighted)(np.vstack([projection.basis.T, scores]))
+    by_stratum = sparse.csr_array((weighted, (subjects, projection.strata)))
+    of_strata = by_stratum.power(2) @ (1 / projection.stratum_weights)
+    return np.square(along).sum(axis=0) + of_strata
+
+
+def _leverage(
+    scores: Array, subjects: Array, projection: Projection, between: Array
+) -> Array:
+    """Return how much of the variance of each subject's term the regression fits away.
+
+    That depends on how a subject's rows correlate. This takes half of their variance to
+    be the subject's own, which counts once for each row in the part of its term that
+    is due to its mean. ``between`` is the fraction of its share that this part has.
+    """
+    shares = np.bincount(subjects, projection.weights * np.square(scores).sum(axis=0))
+    of_rows = sum(_fitted_squares(own, subjects, projection, scores) for own in scores)
+    of_rows /= shares.clip(COLLINEAR**2)
+    of_mean = _fitted_squares(np.ones(len(subjects)), subjects, projection, scores)
+    ratio = between * np.bincount(subjects)
+    return (of_rows + ratio * of_mean) / (1 + ratio)
 
 
 class _Pooling(NamedTuple):
@@ -74,7 +90,7 @@ class _Pooling(NamedTuple):
     dof: float
 
 
-def _pool(shares: Array, totals: Array, residual_dof: Array) -> _Pooling:
+def _pool(shares: Array, between: Array, residual_dof: Array) -> _Pooling:
     """Pool the variance among subjects that contribute in the same way.
 
     A subject in one condition contributes its mean, and one in both a difference, whose
@@ -85,13 +101,13 @@ def _pool(shares: Array, totals: Array, residual_dof: Array) -> _Pooling:
     ----------
     shares : ndarray of shape (n_y, n_y, n_subjects)
         The weighted sum of s s' in each subject, where s is the target's scores.
-    totals : ndarray of shape (n_y, n_subjects)
-        The weighted sum of s.
+    between : ndarray of shape (n_subjects,)
+        The fraction of its trace that is due to the subject's mean of s.
     residual_dof : ndarray of shape (n_subjects,)
         One less each subject's leverage, or 0 if it has no share.
     """
     traces = np.einsum("kkg->g", shares).clip(COLLINEAR**2)
-    pools = np.rint(2 * np.square(totals).sum(axis=0) / traces).astype(np.int64)
+    pools = np.rint(2 * between).astype(np.int64)
     pool_shares = np.bincount(pools, traces) / traces.sum()
     n_residuals = np.bincount(pools, residual_dof).clip(1 - _MOST_LEVERAGE)
     # A subject in several conditions has several independent contrasts.
@@ -150,14 +166,11 @@ class SubjectModel:
         self._shares = np.array([sums(self.residuals) for sums in self._sums])
         traces = np.einsum("kkg->g", self._shares)
         is_informative = traces > COLLINEAR / len(traces)
-        leverage = _leverage(self.residuals, subjects, projection)
-        leverage /= np.where(is_informative, traces, 1)
-        self._factors = 1 / (1 - leverage.clip(0, _MOST_LEVERAGE))
-        self._pooling = _pool(
-            self._shares,
-            np.array([sums(np.ones(len(weights))) for sums in self._sums]),
-            is_informative * (1 - leverage),
-        )
+        totals = np.array([sums(np.ones(len(weights))) for sums in self._sums])
+        between = np.square(totals).sum(axis=0) / np.where(is_informative, traces, 1)
+        leverage = _leverage(self.residuals, subjects, projection, between).clip(0, 1)
+        self._factors = 1 / (1 - leverage.clip(max=_MOST_LEVERAGE))
+        self._pooling = _pool(self._shares, between, is_informative * (1 - leverage))
         self._by_group = WeightedSums(groups[first_rows(subjects)], self._factors)
         self._group_shares = np.bincount(groups[first_rows(subjects)], traces)
 
