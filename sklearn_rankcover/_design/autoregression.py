@@ -219,8 +219,9 @@ class Autoregression:
     def residuals(self, values: Array, most_lags: int) -> tuple[Array, float]:
         """Fit one complete column of shape (n_rows,), with a limited second stage.
 
-        Returns its weighted residuals, of shape (n_steps,), and Akaike's criterion
-        for the fit, by which sets of terms can be compared.
+        Returns its weighted residuals, of shape (n_steps,), and the information
+        criterion of Hannan and Quinn (1979), by which sets of terms can be compared.
+        AIC would often fit a random walk's wanderings with a needless trend.
         """
         current, previous = steps(_finite_and_scaled(values[None]), self.timeline)
         n_steps = current.shape[1]
@@ -229,7 +230,9 @@ class Autoregression:
         (second,), (order,) = self._filter(first, np.array([n_steps]), most_lags)
         variance = max(scale[0] ** 2 * np.mean(second**2), _ROUNDING**2)
         n_fitted = len(self._basis) + order
-        return second, n_steps * np.log(variance) + 2 * n_fitted
+        return second, n_steps * np.log(variance) + 2 * np.log(
+            np.log(n_steps)
+        ) * n_fitted
 
     def uncorrelated(self, weighted: Array) -> Array:
         """Return residuals from the terms that are uncorrelated with each other.

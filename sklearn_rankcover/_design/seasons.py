@@ -66,11 +66,18 @@ def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None
     is_significant = pvalues * len(periods) <= _LEVEL
     if not is_significant.any():
         return None
-    # P-values of strong seasons underflow, so a penalized fit chooses among them. The
-    # penalty is twice Akaike's, which would often prefer a multiple of the period.
-    left = left.clip(1e-12 * explained.max())
-    criterion = n_steps * np.log(left) + 4 * n_groups
-    return int(periods[np.where(is_significant, criterion, np.inf).argmin()])
+    # P-values of strong seasons underflow, so Akaike's criterion chooses among them.
+    criterion = n_steps * np.log(left.clip(1e-12 * explained.max())) + 2 * n_groups
+    best = np.where(is_significant, criterion, np.inf).argmin()
+    # It often prefers a multiple of the period, so the shortest divisor that fits as
+    # well is taken.
+    pvalues_beyond = f_test(
+        explained[best] - explained,
+        left[best],
+        n_groups[best] - n_groups,
+        n_steps - n_groups[best],
+    )
+    return int(periods[(periods[best] % periods == 0) & (pvalues_beyond > _LEVEL)][0])
 
 
 def _has_common_shocks(residuals: Array, dates: Array, phases: Array) -> bool:
@@ -166,7 +173,7 @@ def with_seasons(model: Autoregression, target: Array) -> Autoregression:
 
 
 def with_trend(model: Autoregression, target: Array) -> Autoregression:
-    """Extend a model by as many slow cosines as a target's trend needs, by AIC."""
+    """Extend a model by as many slow cosines as a target's trend needs."""
     timeline = model.timeline
     slowest = np.pi / (np.ptp(timeline.time) or 1)
     models = [

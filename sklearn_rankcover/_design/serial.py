@@ -22,12 +22,14 @@ from .._warn import warn
 _N_LAGS = 5
 #: The factor that draws the warning. With it, a fifth of null p-values are under 0.05.
 _HARMFUL_FACTOR = 2.5
-#: The same for a table sorted by y. Sorting gathers rows of one batch that lay apart,
+#: The same for a table sorted by class. Sorting gathers the rows of a batch,
 #: which gives scikit-learn's digits a factor of 3.2.
 _HARMFUL_FACTOR_IF_SORTED = 3.5
 #: The factor must also exceed 1 by this many standard errors of a single column's.
 _LEAST_Z = 3
 _LEAST_ROWS = 30
+#: A variable that turns fewer times than this was sorted, perhaps within a few groups.
+_LEAST_TURNS = 12
 #: A long table is sampled in windows of consecutive rows.
 _N_WINDOWS = 50
 _WINDOW_ROWS = 40
@@ -98,9 +100,16 @@ def _unexplained_ranks(features: Array, target: Array, kind: str) -> Array:
     return residuals.round(6)  # rounding error alone has any autocorrelation
 
 
-def _is_monotone(values: Array) -> bool:
-    changes = np.diff(values[np.isfinite(values)])
-    return bool((changes >= 0).all() or (changes <= 0).all())
+def _looks_sorted(values: Array) -> bool:
+    """Tell whether values seldom turn from rising to falling, or back."""
+    directions = np.sign(np.diff(values[np.isfinite(values)]))
+    n_turns = np.count_nonzero(np.diff(directions[directions != 0]))
+    return bool(n_turns < _LEAST_TURNS)
+
+
+def _is_sorted_by(target: Array) -> bool:
+    """Tell whether the rows of each value of the target come together."""
+    return np.count_nonzero(np.diff(target)) + 1 == len(np.unique(target))
 
 
 def _numeric_features(X: Any, categorical_features: Any, rows: Array) -> list[Array]:
@@ -108,7 +117,15 @@ def _numeric_features(X: Any, categorical_features: Any, rows: Array) -> list[Ar
     table = Table.of_columns(X, _sample_columns(X), categorical_features)
     numeric = np.flatnonzero(~table.categorical).tolist()
     columns = (table.column(position).values[rows] for position in numeric)
-    return [column for column in columns if not _is_monotone(column)]
+    return [column for column in columns if not _looks_sorted(column)]
+
+
+def _least_harmful(target: Array, kind: str) -> float:
+    """Return the factor from which a table with this target draws the warning."""
+    if kind == "classes":
+        return _HARMFUL_FACTOR_IF_SORTED if _is_sorted_by(target) else _HARMFUL_FACTOR
+    # Any wiggly function of a sorted number looks like a time series.
+    return np.inf if _looks_sorted(target) else _HARMFUL_FACTOR
 
 
 def harmful_factor(X: Any, categorical_features: Any, output: Output) -> float | None:
@@ -118,8 +135,8 @@ def harmful_factor(X: Any, categorical_features: Any, output: Output) -> float |
     if len(rows) < _LEAST_ROWS or target.min() == target.max():
         return None
     rho_y = _target_autocorrelations(target, output.kind)
-    least = _HARMFUL_FACTOR_IF_SORTED if _is_monotone(target) else _HARMFUL_FACTOR
-    least = max(least, 1 + _LEAST_Z * 2 * np.sqrt(rho_y @ rho_y / len(rows)))
+    by_chance = 1 + _LEAST_Z * 2 * np.sqrt(rho_y @ rho_y / len(rows))
+    least = max(_least_harmful(target, output.kind), by_chance)
     if 1 + 2 * rho_y.clip(0).sum() < least:  # most tables end here, with X unread
         return None
     features = _numeric_features(X, categorical_features, rows)

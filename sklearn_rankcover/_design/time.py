@@ -108,7 +108,7 @@ def _is_untied(values: Array) -> bool:
 def _with_earlier_covariates(
     model: Autoregression, target: Array, basis: Array
 ) -> Autoregression:
-    """Extend a model by further lags of the covariates, while they lower the AIC.
+    """Extend a model by further lags of the covariates, while they improve the fit.
 
     A covariate that acts with a delay, or on a series with a longer memory, reaches
     further back than the two ends of a step.

@@ -177,7 +177,8 @@ class Problem:
             if self.strata.is_empty:
                 return
             self._targets += [
-                row_target(y, design, self.strata, options) for y in outputs
+                row_target(y, design, self.strata, options, self.whitening is not None)
+                for y in outputs
             ]
         if not options.describes:
             return

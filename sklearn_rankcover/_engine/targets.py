@@ -38,10 +38,19 @@ def is_adjustable(options: Options) -> bool:
 
 
 def row_target(
-    output: Output, design: Design, strata: Strata, options: Options
+    output: Output,
+    design: Design,
+    strata: Strata,
+    options: Options,
+    of_innovations: bool = False,
 ) -> RowTarget:
-    """Prepare an output for features that are ranked in the rows of ``strata``."""
-    if output.events is None and not design.covariates:
+    """Prepare an output for features that are ranked in the rows of ``strata``.
+
+    Innovations of time series get the test on residual scores if the method has one.
+    Filtering blurs any fine pattern, and that test is the more powerful on a trend.
+    """
+    prefers_residuals = of_innovations and is_adjustable(options)
+    if output.events is None and not design.covariates and not prefers_residuals:
         return PlainTarget(output, strata, options)
     if strata.rows is None:
         return ResidualTarget(output, design)
