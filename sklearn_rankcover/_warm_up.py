@@ -13,7 +13,7 @@ from . import (
     rankcover_test,
 )
 from ._engine.options import METHODS
-from ._parts.cover.kernels import MOST_BY_LINES
+from ._parts.cover.counting import MOST_BY_LINES
 from ._typing import Array
 
 _CATEGORIES = [4]

@@ -6,7 +6,6 @@ from scipy import sparse
 from sklearn_rankcover import rankcover_score
 from sklearn_rankcover._engine.ranking import _rank_stored
 from sklearn_rankcover._parts.variables import Features, Target
-from sklearn_rankcover._ranks.crossing import CATEGORIES, ORDERED
 from sklearn_rankcover._ranks.sorting import rank_dense
 
 METHODS = ["hybrid", "adaptive", "rankcover", "dcor"]
@@ -45,8 +44,7 @@ def ranked(X, y, categorical, classes, strata=None):
         features = Features(rank_dense(np.array(X.T, float, order="C")), mask)
     if strata is not None:
         strata = np.unique(strata, return_inverse=True)[1]
-    kind = CATEGORIES if classes else ORDERED
-    return features, Target(rank_dense(np.array([y], float)), kind, 0, strata)
+    return features, Target(rank_dense(np.array([y], float)), classes, 0, strata)
 
 
 def declared(kind, n_columns):

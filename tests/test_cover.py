@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from sklearn_rankcover._parts.cover import kernels as cover
+from sklearn_rankcover._parts.cover import counting as cover
 from sklearn_rankcover._parts.cover.disk import Disk, paper_radius
 from sklearn_rankcover._parts.distance import untied as covariance
 from sklearn_rankcover._parts.tails.exact import mean_diamond_cover
@@ -25,7 +25,7 @@ def permutations(rng, n):
 def test_diamonds_equal_a_count_of_cells(rng, kernel, n):
     rows = permutations(rng, n)
     for radius in (0, 1, 2, 15, 16, int(paper_radius(np.array(n))), 70):
-        counts = kernel(rows, np.full(len(rows), n), np.full(len(rows), radius))
+        counts = kernel(rows, np.full(len(rows), n), radius)
         assert counts.tolist() == [naive.cover_count(row, radius) for row in rows]
 
 
@@ -51,7 +51,7 @@ def test_cover_on_each_side_of_the_switch_of_kernels(rng, past_switch):
     rows = permutations(rng, n)[[0, 3, 4]]
     counts = Disk().covered(rows, np.full(3, n))
     diagonal = 2 * radius * (radius + 1) + 1 + (n - 1) * (2 * radius + 1)
-    (swept,) = cover.diamonds_by_sweep(rows[:1], np.array([n]), np.array([radius]))
+    (swept,) = cover.diamonds_by_sweep(rows[:1], np.array([n]), radius)
     assert counts.tolist() == [swept, diagonal, diagonal]
 
 
@@ -60,7 +60,7 @@ def test_both_kernels_equal_a_count_of_cells_on_many_rows(rng):
     row = permutations(rng, n)[:1]
     expected = naive.cover_count(row[0], radius)
     for kernel in cover.diamonds_by_lines, cover.diamonds_by_sweep:
-        assert kernel(row, np.array([n]), np.array([radius])) == expected
+        assert kernel(row, np.array([n]), radius) == expected
 
 
 @pytest.mark.parametrize("radius", [cover.WIDEST_BY_LINES, cover.WIDEST_BY_LINES + 1])

@@ -4,32 +4,32 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import sparse
 
 from .._inputs.columns import to_floats
 from .._inputs.table import Block, batches
 from .._inputs.target import Output
 from .._parts.variables import Features, Target
-from .._ranks.crossing import CATEGORIES, ORDERED, SURVIVAL
 from .._ranks.sorting import rank_dense, rank_sparse
 from .._typing import Array
 from .strata import Strata
 
-#: With this many values in hand, the work arrays stay in the processor's cache.
-BLOCK_VALUES = 2**17
-_KINDS = {"continuous": ORDERED, "classes": CATEGORIES, "survival": SURVIVAL}
+#: With this many values in hand, numpy's calls are large enough for threads to gain, and
+#: the work arrays stay in the processor's last cache.
+BLOCK_VALUES = 2**19
 
 
 def rank_target(output: Output, strata: Strata, seed: int) -> Target:
-    """Rank one output of the target, in the rows that the strata leave."""
+    """Rank one output of the target, in the rows that the strata leave.
+
+    Classes that were guessed from numbers keep the order of those numbers.
+    """
     rows = slice(None) if strata.rows is None else strata.rows
+    values = output.values if output.numbers is None else output.numbers
     # A copy, as numba would compile the kernels again for a read-only array.
-    ranked, class_ranks = rank_dense(np.array([output.values[rows]], float)), None
-    if output.numbers is not None:
-        first_rows = ranked.order[0, ranked.bounds[0, : ranked.n_levels[0]]]
-        class_ranks = stats.rankdata(output.numbers[rows])[first_rows]
-    events = None if output.events is None else output.events[rows]
-    return Target(ranked, _KINDS[output.kind], seed, strata.codes, events, class_ranks)
+    ranked = rank_dense(np.array([values[rows]], float))
+    has_classes = output.kind == "classes"
+    return Target(ranked, has_classes, seed, strata.codes, output.numbers is not None)
 
 
 def _rank_dense(values: Array, categorical: Array) -> Features:
@@ -40,13 +40,15 @@ def _rank_dense(values: Array, categorical: Array) -> Features:
 def _rank_stored(matrix: Any, categorical: Array) -> Features:
     n_stored = np.diff(matrix.indptr).astype(np.int64)
     filled = np.arange(max(1, n_stored.max())) < n_stored[:, None]
-    values, rows = np.full(filled.shape, np.nan), np.empty(filled.shape, np.uint32)
-    values[filled], rows[filled] = matrix.data, matrix.indices
+    values = np.full(filled.shape, np.nan)
+    values[filled] = matrix.data
+    rows = np.zeros(filled.shape, np.uint32)
+    rows[filled] = matrix.indices
     return Features(rank_sparse(values, rows, n_stored, matrix.shape[0]), categorical)
 
 
 def _canonical(matrix: Any) -> Any:
-    """A float64 copy with no duplicate entries and no stored zeros."""
+    """Make a float64 copy with no duplicate entries and no stored zeros."""
     matrix = sparse.csc_array(matrix, copy=True)
     matrix.sum_duplicates()
     # Huge integers turn into ranks, among which zero must stay at zero.
@@ -68,7 +70,8 @@ def rank_block(
     if not sparse.issparse(values):
         yield slice(None), _rank_dense(values, block.categorical)
         return
-    matrix, n_rows = _canonical(values), values.shape[0]
+    matrix = _canonical(values)
+    n_rows = values.shape[0]
     thin = (2 * np.diff(matrix.indptr) < n_rows) & (not every_row)
     if thin.any():
         stored = matrix if thin.all() else matrix[:, thin]

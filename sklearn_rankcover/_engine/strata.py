@@ -9,6 +9,7 @@ from .._parts.variables import Options
 from .._typing import Array
 from .._warn import warn
 
+#: Losing more than this fraction of the rows costs power that a user would notice.
 _MOST_LEFT_OUT = 0.1
 
 
@@ -31,13 +32,14 @@ def usable_strata(codes: Array | None, options: Options, unit: str = "rows") -> 
         return Strata(None, None)
     least = LEAST_ROWS if options.cover_only else 2
     rows = np.flatnonzero(np.bincount(codes)[codes] >= least)
-    if (n_left_out := len(codes) - len(rows)) > _MOST_LEFT_OUT * len(codes):
+    n_left_out = len(codes) - len(rows)
+    if n_left_out > _MOST_LEFT_OUT * len(codes):
         warn(
             f"{n_left_out} of {len(codes)} {unit} are left out, as their strata have "
             f"fewer than {least} {unit}"
             + (f", which method={options.method!r} needs" if options.cover_only else "")
             + (", so every p-value is 1" if len(rows) < LEAST_ROWS else "")
-            + ". If strata holds a continuous confounder, cut it into bins."
+            + ". If strata holds a continuous confounder, pass it as covariates."
         )
     names, codes = np.unique(codes[rows], return_inverse=True)
     return Strata(rows if n_left_out else None, codes if len(names) > 1 else None)

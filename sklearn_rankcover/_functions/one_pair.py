@@ -43,14 +43,14 @@ def paired_ranks(block: Block, problem: Problem) -> list[Array]:
     """
     if problem.target_types != ["continuous"]:
         return []
-    options = problem.options._replace(method="rankcover")
     by_stratum = {}
     for _, x, _ in problem.rank(block, every_row=True):
         (y,) = problem.targets
-        paired = pair(x, np.flatnonzero(x.testable & ~x.categorical), y, options)
-        if not len(paired.columns) or not paired.ties.log_arrangements.all():
+        if not x.testable[0] or x.categorical[0]:
             continue
-        _, permutations, sizes, rows, _ = paired
+        permutations, rows, sizes, ties = pair(x.ranked, y)
+        if np.isclose(ties.log_arrangements[0], 0, atol=1e-6):  # a side is constant
+            continue
         if y.strata is None:
             return [permutations[0, : sizes[0]]]
         for (_, strata), padded, lengths in split_by_stratum(

@@ -1,53 +1,20 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled, or run as Python under ``NUMBA_DISABLE_JIT=1``."""
 
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import config, njit
-from numba.core import event
+from numba.extending import intrinsic
 
-from .cache import ForgivingCache
-from .sources import source_digest
+from .cache import ForgivingCache, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-class _JitEnabled(event.Listener):
-    """Lift ``NUMBA_DISABLE_JIT`` while our kernels are declared or compiled.
-
-    They use vector instructions and wrapping integers, so they can't run as Python.
-    numba compiles its own helpers on demand, and those heed the setting too.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._settings: list[int] = []
-
-    def on_start(self, _: object = None) -> None:
-        with self._lock:
-            self._settings.append(vars(config)["DISABLE_JIT"])
-            vars(config)["DISABLE_JIT"] = 0
-
-    def on_end(self, _: object = None) -> None:
-        with self._lock:
-            vars(config)["DISABLE_JIT"] = self._settings.pop()
-
-
-_jit_enabled = _JitEnabled()
-if vars(config)["DISABLE_JIT"]:
-    event.register("numba:compiler_lock", _jit_enabled)
-
-
-def _declare(function: Callable[..., Any], **options: Any) -> Any:
-    # No kernel is passed as a C callback, and that wrapper is slow to compile.
-    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
-    _jit_enabled.on_start()
-    try:
-        return njit(**options)(function)
-    finally:
-        _jit_enabled.on_end()
+IS_COMPILED = not vars(config)["DISABLE_JIT"]
+#: No kernel is passed as a C callback, and that wrapper is slow to compile.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function, **options: Any) -> Function:
@@ -56,34 +23,40 @@ def kernel(function: Function, **options: Any) -> Function:
     Kernels are serial: numba's own threading layers abort either under concurrent
     callers or after a fork, and ``GridSearchCV`` does both.
     """
+    if not IS_COMPILED:
+        # Compiled integers wrap silently, and the random numbers rely on it.
+        return np.errstate(over="ignore")(function)
     # numba checks only the kernel's own file, though it compiles in the functions
     # and constants of others. It names the cached files after __qualname__.
-    digest = source_digest(function.__module__)
     stem = f"{function.__module__.rpartition('.')[2]}.{function.__qualname__}"
-    function.__qualname__ += f".{digest}"
-    dispatcher = _declare(function, nogil=True, **options)
+    function.__qualname__ += f".{source_digest()}"
+    dispatcher = njit(nogil=True, **_OPTIONS, **options)(function)
     with suppress(RuntimeError, OSError):  # no folder is writable
         dispatcher.enable_caching()
     # numba has no public hook for the faults of its cache.
     if hasattr(dispatcher, "_cache"):
-        pattern = f"{stem}[.-]*.nb[ic]"
-        dispatcher._cache = ForgivingCache(dispatcher._cache, pattern, digest)
+        dispatcher._cache = ForgivingCache(dispatcher._cache, f"{stem}[.-]*.nb[ic]")
     return cast(Function, dispatcher)
 
 
-def inner(function: Function) -> Function:
-    """A kernel that only kernels may call, whose floats may be added in any order.
-
-    It lacks the wrapper for calls from Python, which is slow to compile.
-    """
-    return kernel(function, fastmath={"reassoc", "contract"}, no_cpython_wrapper=True)
-
-
 def summing(function: Function) -> Function:
-    """A kernel whose floats may be added in any order, so that its sums vectorise."""
+    """Declare a kernel whose floats may be added in any order, so that it vectorises."""
     return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into the body of each kernel that calls it."""
-    return cast(Function, _declare(function, inline="always"))
+    return cast(Function, njit(inline="always", **_OPTIONS)(function))
+
+
+def compiled_as(definition: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Replace a Python function, in compiled kernels, by a numba intrinsic.
+
+    ``definition`` takes the types of the arguments. It returns the signature, and a
+    function that emits the instructions.
+    """
+
+    def choose(python_body: Function) -> Function:
+        return cast(Function, intrinsic(definition)) if IS_COMPILED else python_body
+
+    return choose

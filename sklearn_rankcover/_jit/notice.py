@@ -5,14 +5,14 @@ import sys
 from contextlib import suppress
 
 _MESSAGE = (
-    "sklearn-rankcover is compiling for this kind of input, which can take a "
-    "minute. To do it all ahead of time: python -m sklearn_rankcover"
+    "sklearn-rankcover is compiling for this kind of input, which takes a few "
+    "seconds. To do it all ahead of time: python -m sklearn_rankcover"
 )
 _due = True
 
 
 def _is_watched() -> bool:
-    """Whether this is the main process of a terminal or of a notebook."""
+    """Tell whether this is the main process of a terminal or of a notebook."""
     if multiprocessing.parent_process() is not None:
         return False
     ipython = sys.modules.get("IPython")

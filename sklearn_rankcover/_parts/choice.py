@@ -1,140 +1,219 @@
-"""Which parts a pair of variables gets, and their weights.
+"""Which tests a pair of variables gets, and their weights.
 
-Each part has a p-value that is valid alone, and the test is the least p over weight.
+Each part has a p-value that is valid alone, and the result is the least p-value over
+its weight. The weights add up to at most 1, and depend only on the margins.
 """
 
 import math
 
 import numpy as np
 
-from .._ranks.crossing import CATEGORIES, ORDERED, SURVIVAL
+from .._ranks.aligned import has_majority
+from .._ranks.sorting import take_columns, take_rows
 from .._typing import Array
-from .class_cover.test import class_cover_test, swapped_log_p
-from .evidence.test import log_evidence, may_have_evidence
-from .finding import FINDING, Part, keep_better
-from .paired import pair, paired_test
-from .smooth.test import distance_test, nested_test
-from .smooth.untied import trends
+from .bayes_factor.factor import log_bayes_factor, pearson_z
+from .bayes_factor.strata import LEAST_IN_STRATUM, SUSPECT_Z, log_factor_apart
+from .class_cover.significance import (
+    class_cover_alone,
+    class_cover_beside_others,
+    swapped_log_p,
+)
+from .contingency.tables import Batch, Tables, tabulate
+from .finding import FINDING, keep_better
+from .paired import cover_alone, paired_test
+from .polynomial.significance import PolynomialTest, breadth
 from .variables import Features, Options, Target
 
-#: The evidence is weak near 5% and steep beyond, so that it needs little weight.
+#: The Bayes factor is weak near 5% and steep beyond, so that it needs little weight.
 #: Beside a tabulated null it has so little that the table's numbers stand.
-EVIDENCE_BESIDE_TABLE, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH = 1e-6, 0.01, 0.02
+FACTOR_WEIGHT, FACTOR_WEIGHT_BESIDE_TABLE = 0.02, 1e-6
 #: The mean power over shifts, spreads, stripes and bumps is flat from 0.3 to 0.45.
-CLASS_COVER = 0.4
-#: In fewer rows two equal classes have no cover whose p over its weight reaches 5%.
-LEAST_ROWS_TO_COVER = 12
-#: A column is measured further if it looks this related. The evidence is at most 2.5
-#: times a tabulated score, so that at its weight it can't win below a score of 4.
+CLASS_COVER_WEIGHT = 0.4
+#: A stratum that holds nearly all rows is also tested alone, for what only the cover and
+#: the small-sample laws find. This weight costs that 1 in score, and the rest 0.05.
+LARGEST_STRATUM_WEIGHT = 0.1
+#: A column gets the Bayes factor if it looks this related. That is at most 2.5 times a
+#: tabulated score, so that at its weight it can't win below a score of 4.
 LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(0.01), math.log(1e-3)
-LOG_DESCRIBED = math.log(0.05)
-#: The polynomials up to degree 4 see any change in this many levels.
-MOST_SPANNED = 5
+LOG_SIGNIFICANT = math.log(0.05)
+#: Results are rounded to this many bits, so that they don't depend on the order in which
+#: a block's sums were added up.
+_N_BITS = 34
 
 
-class _Union:
-    """The parts that a block of columns has had so far."""
+def _add_cover(found: Array, x: Features, y: Target, options: Options) -> Array:
+    """Test the cover of the numeric columns, and give the weight that it took.
 
-    def __init__(self, x: Features, y: Target, options: Options) -> None:
-        self.x, self.y, self.options = x, y, options
-        self.found = np.zeros(len(x.categorical), FINDING)
-        #: The columns that are yet to have the smooth part.
-        self.open = x.testable
-        self.cover_weight, self.evidence_weight = np.zeros((2, len(self.open)))
-        self.paired, self.suspect, self.has_trend = np.zeros((3, len(self.open)), bool)
-        self.adds_evidence = options.method in ("hybrid", "adaptive")
+    As ties get heavier, its weight and its log p both fade to 0, so that no single tie
+    changes a score much.
+    """
+    weights = np.zeros(len(found))
+    columns = np.flatnonzero(x.testable & ~x.categorical)
+    # In strata the cover has no direction, so a shared relation does not add up in it.
+    has_no_cover = y.strata is not None or (y.categorical and options.method == "dcor")
+    if has_no_cover or not len(columns):
+        return weights
+    ranked = take_columns(x.ranked, columns)
+    if y.categorical:
+        log_p, lightness, n_classes = class_cover_beside_others(ranked, y)
+        weight = lightness * CLASS_COVER_WEIGHT * breadth(ranked.n_rows / n_classes)
+    else:
+        log_p, lightness = paired_test(ranked, y, options)
+        weight = lightness
+    weights[columns] = weight
+    keep_better(found, columns, lightness * log_p - np.log(weight.clip(1e-300)))
+    return weights
 
-    def add_paired(self) -> None:
-        x, y, found = self.x, self.y, self.found
-        paired = pair(x, np.flatnonzero(self.open & ~x.categorical), y, self.options)
-        if not len(columns := paired.columns):
-            return
-        keep_better(found, columns, *paired_test(paired, y, self.options))
-        self.open[columns], self.paired[columns] = False, True
-        self.evidence_weight[columns] = EVIDENCE_BESIDE_TABLE * self.adds_evidence
-        if self.options.describes and y.strata is None:
-            related = found["log_p"][columns] < LOG_DESCRIBED
-            own = trends(paired.permutations[related], paired.sizes[related])
-            found["trend"][columns[related]], self.has_trend[columns] = own, True
 
-    def add_swapped_cover(self) -> None:
-        columns = np.flatnonzero(self.open & self.x.categorical)
-        log_p = [
-            swapped_log_p(self.x, c, self.y, self.options) for c in columns.tolist()
-        ]
-        keep_better(self.found, columns, np.array(log_p), Part.COVER)
-        self.open[columns] = False
+def _add_cover_alone(found: Array, x: Features, y: Target, options: Options) -> Array:
+    """Test the cover with all ties broken, and give the weight that it took."""
+    numeric = np.flatnonzero(x.testable & ~x.categorical)
+    if len(numeric):
+        ranked = take_columns(x.ranked, numeric)
+        if y.categorical:
+            log_p = class_cover_alone(ranked, y)
+        else:
+            log_p = cover_alone(ranked, y, options)
+        keep_better(found, numeric, log_p)
+    if y.categorical:
+        return 1.0 * ~x.categorical
+    categorical = np.flatnonzero(x.testable & x.categorical)
+    swapped = [swapped_log_p(x, column, y) for column in categorical.tolist()]
+    keep_better(found, categorical, np.array(swapped))
+    return np.ones(len(found))
 
-    def add_class_cover(self) -> None:
-        x, alone = self.x, self.options.cover_only
-        wanted = self.open & ~x.categorical
-        wanted &= alone | (x.ranked.n_rows >= LEAST_ROWS_TO_COVER)
-        columns, log_p = class_cover_test(
-            x, np.flatnonzero(wanted), self.y, self.options
-        )
-        weight = self.cover_weight[columns] = 1 if alone else CLASS_COVER
-        keep_better(self.found, columns, log_p - math.log(weight), Part.COVER)
-        self.open[wanted] = not alone
 
-    def add_smooth(self) -> None:
-        if not len(columns := np.flatnonzero(self.open)):
-            return
-        test = nested_test if self.adds_evidence else distance_test
-        smooth, cover = test(self.x, columns, self.y), self.cover_weight[columns]
-        evidence = np.where(cover, EVIDENCE_BESIDE_COVER, EVIDENCE_BESIDE_SMOOTH)
-        evidence *= self.adds_evidence & ~smooth.complete & (self.y.kind != SURVIVAL)
-        missing = np.isnan(smooth.log_p)
-        self.evidence_weight[columns] = np.where(missing, 1 - cover, evidence)
-        log_p = smooth.log_p - np.log(1 - cover - evidence)
-        keep_better(self.found, columns, log_p, smooth.part)
-        self.found["trend"][columns], self.has_trend[columns] = smooth.trend, True
-        self.suspect[columns] = (smooth.log_limit < LOG_RELATED) | missing
-        unsure = columns[(evidence > 0) & (cover == 0) & ~self.suspect[columns]]
-        n_levels = self.x.ranked.n_levels[unsure].clip(self.y.ranked.n_levels[0])
-        unsure = unsure[(n_levels > MOST_SPANNED) | (self.y.n_strata > 1)]
-        self.suspect[unsure] = may_have_evidence(self.x, unsure, self.y)
+def _add_largest_stratum(
+    found: Array, x: Features, y: Target, options: Options
+) -> Array:
+    """Test alone a stratum that has most of a column's rows, and give its weight.
 
-    def add_evidence(self) -> None:
-        found, weight, options = self.found, self.evidence_weight, self.options
-        n_rows = self.x.ranked.n_rows
-        if self.y.kind == SURVIVAL:
-            found["information"] = -found["log_p"] / n_rows.clip(1)
-            return
-        most = np.where(self.paired, LOG_RELATED_BY_TABLE, LOG_RELATED)
-        related = found["log_p"] < most
-        wanted = (weight > 0) & (related | self.suspect)
-        if not len(columns := np.flatnonzero(wanted | related & options.describes)):
-            return
-        log_e = log_evidence(self.x, columns, self.y)
-        found["information"][columns] = log_e.clip(0) / n_rows[columns]
-        with np.errstate(divide="ignore"):
-            log_p = -log_e - np.log(weight[columns])
-        # Weaker evidence would count only where the screen happened to let it through.
-        clear = log_p < LOG_DESCRIBED
-        keep_better(found, columns[clear], log_p[clear], Part.EVIDENCE)
+    Its weight and its log p fade to 0 as its fraction of the rows falls to 3 / 4.
+    """
+    weights = np.zeros(len(found))
+    if y.strata is None:
+        return weights
+    sizes = np.bincount(y.strata)
+    dominance = 4 * sizes.max() / y.n_rows - 3
+    if dominance <= 0:
+        return weights
+    # A column that is mostly one value has no cover, and may be stored as sparse.
+    columns = np.flatnonzero(x.testable & ~has_majority(x.ranked))
+    if not len(columns):
+        return weights
+    kept = y.strata == sizes.argmax()
+    ranked = take_rows(take_columns(x.ranked, columns), kept)
+    features = Features(ranked, x.categorical[columns])
+    target = Target(take_rows(y.ranked, kept), y.categorical, y.seed)
+    alone = find(features, target, options._replace(describes=False))
+    weights[columns] = dominance * LARGEST_STRATUM_WEIGHT
+    log_p = dominance * alone["log_p"] - np.log(weights[columns])
+    keep_better(found, columns, log_p)
+    return weights
 
-    def add_trends(self) -> None:
-        lacking = ~self.has_trend & (self.found["log_p"] < LOG_DESCRIBED)
-        if len(columns := np.flatnonzero(lacking)):
-            self.found["trend"][columns] = distance_test(self.x, columns, self.y).trend
+
+def _looks_related(tables: Tables, test: PolynomialTest) -> Array:
+    """Tell where the Bayes factor may be large. Skipping it can only raise a p-value."""
+    if tables.x.categorical:  # a few of many categories hardly show in a sum of squares
+        return np.ones(len(tables.n_rows), bool)
+    is_related = test.least_rough_log_p < LOG_RELATED
+    if not tables.y.categorical and tables.stratum_sizes is None:
+        # A pattern that is fine on both sides shows only in the whole table.
+        is_fine = np.minimum(tables.x.n_bins, tables.y.n_bins) > 2
+        if is_fine.any():
+            is_related |= is_fine & (pearson_z(tables.counts[:, None]) > SUSPECT_Z)
+    return is_related
+
+
+def _add_bayes_factor(
+    found: Array, batch: Batch, wanted: Array, weights: Array, strata: Array | None
+) -> None:
+    """Measure the information of the columns in ``wanted``, and test by it."""
+    tables = batch.tables
+    log_e = np.full(len(wanted), -np.inf)
+    if tables.stratum_sizes is not None:
+        # Each stratum has a price, which small ones can't repay.
+        n_strata = np.count_nonzero(tables.stratum_sizes, axis=1)
+        wanted = wanted & (tables.n_rows >= LEAST_IN_STRATUM * n_strata)
+    if wanted.any():
+        log_e[wanted] = log_bayes_factor(tables, np.flatnonzero(wanted))
+    if strata is not None:
+        to_beat = np.maximum(log_e, -found["log_p"][batch.columns])
+        apart = log_factor_apart(batch, strata, to_beat)
+        log_e = np.logaddexp(log_e, apart) - math.log(2)
+    found["information"][batch.columns] = log_e.clip(0) / tables.n_rows
+    log_p = -log_e - np.log(weights.clip(1e-300))
+    # A weaker result would count only where the screen happened to let it through.
+    is_clear = (weights > 0) & (log_p < LOG_SIGNIFICANT)
+    keep_better(found, batch.columns[is_clear], log_p[is_clear])
+
+
+def _add_table_tests(
+    found: Array, batch: Batch, weights: Array, y: Target, options: Options
+) -> None:
+    """Share the weight between the polynomial rank test and the Bayes factor."""
+    has_factor = options.method in ("hybrid", "adaptive")
+    sums = "nested" if has_factor else "distance"
+    test = PolynomialTest(batch.tables, sums, y.may_be_ordinal)
+    found["trend"][batch.columns] = test.trend
+    factor_weights = FACTOR_WEIGHT * weights * test.breadth * ~test.is_complete
+    factor_weights *= has_factor
+    log_weights = np.log(weights - factor_weights)
+
+    def add_polynomial_test() -> None:
+        log_p = test.log_p(found["log_p"][batch.columns] + log_weights)
+        keep_better(found, batch.columns, log_p - log_weights)
+
+    # Each may spare the other's costly step: the saddlepoint, or the strata's factors.
+    if y.strata is not None:
+        add_polynomial_test()
+    if has_factor or options.describes:
+        wanted = _looks_related(batch.tables, test)
+        wanted |= found["log_p"][batch.columns] < LOG_RELATED
+        wanted &= (factor_weights > 0) | options.describes
+        _add_bayes_factor(found, batch, wanted, factor_weights, y.strata)
+    if y.strata is None:
+        add_polynomial_test()
+
+
+def information(x: Features, wanted: Array, y: Target) -> Array:
+    """Give the log Bayes factor per row of the columns in a mask, and 0 for the rest.
+
+    It estimates the mutual information in nats, less a penalty for model complexity.
+    """
+    nats = np.zeros(len(wanted))
+    for batch in tabulate(x, wanted & x.testable, y):
+        log_e = log_bayes_factor(batch.tables, np.arange(len(batch.columns)))
+        nats[batch.columns] = log_e.clip(0) / batch.tables.n_rows
+    return nats
+
+
+def _rounded(values: Array) -> Array:
+    exponents = np.frexp(values)[1].clip(0)
+    return np.ldexp(np.rint(np.ldexp(values, _N_BITS - exponents)), exponents - _N_BITS)
 
 
 def find(x: Features, y: Target, options: Options) -> Array:
-    """A ``FINDING`` for each column."""
-    union = _Union(x, y, options)
-    if y.ranked.n_levels[0] < 2 and y.kind != SURVIVAL:
-        return union.found
-    # In strata the cover has no direction, so a shared relation does not add up in it.
-    may_cover = y.strata is None or options.cover_only
+    """Test a block of columns against the target, and give a ``FINDING`` for each."""
+    found = np.zeros(len(x.categorical), FINDING)
+    if y.ranked.n_levels[0] < 2:
+        return found
     with np.errstate(under="ignore"):
-        if y.kind == ORDERED and may_cover:
-            union.add_paired()
-        if y.kind == ORDERED and options.cover_only:
-            union.add_swapped_cover()
-        if y.kind == CATEGORIES and may_cover and options.method != "dcor":
-            union.add_class_cover()
-        union.add_smooth()
-        union.add_evidence()
-        if options.describes:
-            union.add_trends()
-    return union.found
+        if options.cover_only:
+            left = 1 - _add_cover_alone(found, x, y, options)
+        else:
+            left = 1 - _add_cover(found, x, y, options)
+            left -= _add_largest_stratum(found, x, y, options)
+        for batch in tabulate(x, x.testable & (left > 0), y):
+            _add_table_tests(found, batch, left[batch.columns], y, options)
+        has_factor = options.method in ("hybrid", "adaptive")
+        if has_factor or options.describes:
+            most = LOG_RELATED if options.describes else LOG_RELATED_BY_TABLE
+            is_related = (left == 0) & (found["log_p"] < most)
+            for batch in tabulate(x, is_related, y):
+                weights = np.full(len(batch.columns), FACTOR_WEIGHT_BESIDE_TABLE)
+                wanted = np.ones(len(weights), bool)
+                _add_bayes_factor(found, batch, wanted, weights * has_factor, y.strata)
+    has_table = left > 0
+    found["log_p"][has_table] = _rounded(found["log_p"][has_table])
+    return found

@@ -1,91 +1,117 @@
-"""Two ordered variables with their ties broken, whose null depends on n alone."""
+"""Two numeric variables with their ties broken, whose null depends on n alone."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .._ranks.crowding import LIGHT, Ties, measure_ties
-from .._ranks.ties import pair_ranks
+from .._ranks.kernels import Ranked
+from .._ranks.sorting import in_rows_of, take_columns
+from .._ranks.ties import HEAVY, Ties, break_ties, lightness, measure_ties
 from .._typing import Array
 from .cover.null import adaptive_log_p, cover_log_p, hybrid_log_p
 from .cover.strata import pooled_log_p
 from .distance.untied import distance_covariances
-from .finding import Part
-from .smooth.untied import nested_sums, part_of
+from .polynomial.untied import nested_sums
 from .tails.shipped import covariance_log_p, smooth_log_p
-from .variables import Features, Options, Target
+from .variables import Options, Target
 
 
 class Paired(NamedTuple):
-    """The target's ranks in the order of each of some columns."""
+    """The target's ranks in the order of each column."""
 
-    columns: Array
+    #: (n_columns, width): the target's ranks, and the rows that have them.
     permutations: Array
-    sizes: Array
-    #: The rows themselves in that order, if there are strata.
     rows: Array
+    #: (n_columns,): the number of rows that each column has.
+    sizes: Array
+    #: The heavier of the column's ties and the target's.
     ties: Ties
 
 
-def _with_light_ties(
-    x: Features, columns: Array, y: Target, options: Options
-) -> tuple[Array, Ties]:
-    n, n_levels = x.ranked.n_rows[columns], x.ranked.n_levels[columns]
-    most = np.where(options.cover_only, math.inf, LIGHT * options.disk.radius_at(n))
-    # Levels of one size would be the least crowded.
-    possible = n <= (1 + most) * np.minimum(n_levels, y.ranked.n_levels[0])
-    tied = (n_levels < n)[possible].any() or y.ranked.n_levels[0] < y.n_rows
-    needed = tied and possible.any()
-    ties = measure_ties(x.ranked, columns[possible], y.levels if needed else None)
-    light = ties.crowding.max(axis=0) <= most[possible]
-    return columns[possible][light], Ties(*(field[:, light] for field in ties))
+def _ranks_by_row(y: Ranked, seed: int) -> Array:
+    """Give the rank of each row, of shape (n_columns, width), with ties broken."""
+    order = break_ties(y, seed)
+    width = order.shape[1]
+    positions = np.arange(width, dtype=np.uint32)
+    # What follows a column's rows in its order is written to a spare place.
+    rows = np.where(positions < y.n_rows[:, None], order, width)
+    ranks = np.zeros((len(order), width + 1), np.uint32)
+    np.put_along_axis(ranks, rows, positions, axis=1)
+    return ranks
 
 
-def pair(x: Features, columns: Array, y: Target, options: Options) -> Paired:
-    """Break the ties of those ordered columns that this test applies to."""
-    columns, ties = _with_light_ties(x, columns, y, options)
-    shape = len(columns), x.ranked.order.shape[1]
-    permutations = np.empty(shape, np.uint32)
-    rows = np.empty(shape if y.strata is not None else (0, 0), np.uint32)
-    if len(columns):
-        pair_ranks(
-            x.ranked, columns, y.ranked, y.untied, options.seed, permutations, rows
-        )
-    return Paired(columns, permutations, x.ranked.n_rows[columns], rows, ties)
+def _whole_target(y: Target) -> tuple[Array, Ties]:
+    return _ranks_by_row(y.ranked, y.seed), measure_ties(y.ranked, y.strata)
 
 
-def _untied_test(
-    permutations: Array, n: Array, options: Options
-) -> tuple[Array, Array]:
-    method, disk = options.method, options.disk
+def pair(x: Ranked, y: Target) -> Paired:
+    """Break the ties of dense numeric columns and of the target, in their common rows."""
+    rows = break_ties(x, y.seed)
+    if x.n_missing.any():
+        restricted = in_rows_of(y.ranked, x)
+        y_ties = measure_ties(restricted, y.strata)
+        y_ranks = _ranks_by_row(restricted, y.seed)
+        offsets = np.arange(len(rows))[:, None] * y_ranks.shape[1]
+        permutations = y_ranks.take(rows + offsets)
+    else:
+        y_ranks, y_ties = y.view(_whole_target)
+        permutations = y_ranks.take(rows)
+    x_ties = measure_ties(x, y.strata)
+    ties = Ties(
+        np.maximum(x_ties.n_equals, y_ties.n_equals),
+        np.minimum(x_ties.log_arrangements, y_ties.log_arrangements),
+    )
+    return Paired(permutations, rows, x.n_rows, ties)
+
+
+def _untied_log_p(permutations: Array, n: Array, options: Options) -> Array:
+    """Give the log p-value of each permutation."""
+    method = options.method
+    disk = options.disk
     if method == "dcor":
-        log_p = covariance_log_p(distance_covariances(permutations, n), n)
-        return log_p, np.full(len(n), Part.DISTANCE)
+        return covariance_log_p(distance_covariances(permutations, n), n)
     cover = cover_log_p(disk.covered(permutations, n), n, disk, method == "hybrid")
     if method == "hybrid":
-        other = covariance_log_p(distance_covariances(permutations, n), n)
-        log_p = hybrid_log_p(np.minimum(cover, other), n, disk)
-        return log_p, np.where(cover <= other, Part.COVER, Part.DISTANCE)
+        distance = covariance_log_p(distance_covariances(permutations, n), n)
+        return hybrid_log_p(np.minimum(cover, distance), n, disk)
     if method == "adaptive":
-        sums = nested_sums(permutations, n)
-        each = smooth_log_p(sums, n)
-        other = each.min(axis=0)
-        log_p = adaptive_log_p(np.minimum(cover, other), n, disk)
-        part = part_of(
-            sums[0], np.where(other < each[:2].min(axis=0), sums[2], sums[1])
-        )
-        part[other == each[0]] = Part.FIRST_DEGREE
-        return log_p, np.where(cover <= other, Part.COVER, part)
-    return cover, np.full(len(n), Part.COVER)
+        polynomial = smooth_log_p(nested_sums(permutations, n), n).min(axis=0)
+        return adaptive_log_p(np.minimum(cover, polynomial), n, disk)
+    return cover
 
 
-def paired_test(paired: Paired, y: Target, options: Options) -> tuple[Array, Array]:
-    """Log p of each paired column, and the part that did best."""
-    _, permutations, n, rows, ties = paired
+def cover_alone(x: Ranked, y: Target, options: Options) -> Array:
+    """Give the log p-value of the cover of dense numeric columns, whatever their ties."""
+    permutations, rows, n, ties = pair(x, y)
     if y.strata is None:
-        log_p, part = _untied_test(permutations, n, options)
+        log_p = _untied_log_p(permutations, n, options)
     else:
         log_p = pooled_log_p(rows, permutations, n, y.strata, options.disk)
-        part = np.full(len(n), Part.COVER)
-    return ties.allow_for(log_p, slice(2)), part
+    return ties.allow_for(log_p)
+
+
+def paired_test(x: Ranked, y: Target, options: Options) -> tuple[Array, Array]:
+    """Test those numeric columns whose ties are not heavy, without strata.
+
+    Returns
+    -------
+    log_p, lightness : ndarray of shape (n_columns,)
+        The log p-value, and how light the ties are, which is 0 if there is no test.
+    """
+    log_p, light = np.zeros((2, len(x.order)))
+    # Levels of one size would have the fewest equals. One value in half of the rows, as
+    # in a sparse column, gives a row about n / 4 equals, and is heavy for any radius.
+    radius = np.minimum(options.disk.radius_at(x.n_rows), x.n_rows / (5 * HEAVY))
+    n_levels = np.minimum(x.n_levels, y.ranked.n_levels[0])
+    may_be_light = x.n_rows < n_levels * (1 + HEAVY * radius)
+    columns = np.flatnonzero(may_be_light & (x.n_listed == x.n_rows))
+    if not len(columns):
+        return log_p, light
+    permutations, _, n, ties = pair(take_columns(x, columns), y)
+    light[columns] = lightness(ties.n_equals, radius[columns])
+    tested = light[columns] > 0
+    if tested.any():
+        own = permutations if tested.all() else permutations[tested]
+        log_p[columns[tested]] = _untied_log_p(own, n[tested], options)
+    log_p[columns] = ties.allow_for(log_p[columns])
+    return log_p, light

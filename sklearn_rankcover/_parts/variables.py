@@ -1,17 +1,17 @@
 """What a test is given: ranked features, a ranked target, and the options."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
 from .._limits import LEAST_ROWS
-from .._ranks.crossing import CATEGORIES, ORDERED, Levels
 from .._ranks.kernels import Ranked
-from .._ranks.levels import find_levels
-from .._ranks.sorting import drop_gaps, take_columns
-from .._ranks.ties import rank_rows
+from .._ranks.sorting import drop_missing, level_sizes, take_columns
 from .._typing import Array
 from .cover.disk import Disk
+
+View = TypeVar("View")
 
 
 class Options(NamedTuple):
@@ -30,54 +30,60 @@ class Options(NamedTuple):
 
 
 class Target:
-    """One ranked column without gaps, and the views of it that tests need.
+    """One ranked column without missing values.
 
-    Views are made on first use. ``functools.cached_property`` would do so under a
-    lock on Python 3.11, which a fork can copy while it is held.
+    Parameters
+    ----------
+    ranked : Ranked
+        The column.
+    categorical : bool
+        Whether its levels are classes.
+    seed : int
+        Breaks ties.
+    strata : ndarray of shape (n_rows,), optional
+        The stratum of each row, numbered from 0.
+    may_be_ordinal : bool
+        Whether the classes were guessed from numbers, and are in their order.
     """
 
     def __init__(
         self,
         ranked: Ranked,
-        kind: int,
+        categorical: bool,
         seed: int,
         strata: Array | None = None,
-        events: Array | None = None,
-        class_ranks: Array | None = None,
+        may_be_ordinal: bool = False,
     ) -> None:
-        self.ranked, self.kind, self.strata = ranked, kind, strata
-        self._seed, self._events = seed, events
+        self.ranked = ranked
+        self.categorical = categorical
+        self.seed = seed
+        self.strata = strata
+        self.may_be_ordinal = may_be_ordinal
         self.n_rows = int(ranked.n_rows[0])
         self.n_strata = 1 if strata is None else int(strata.max()) + 1
-        n_classes = ranked.n_levels[0] if kind == CATEGORIES else 1
-        #: The mid-rank of each class if they might have an order, and else zeros.
-        self.class_ranks = np.zeros(n_classes) if class_ranks is None else class_ranks
-        self._untied: Array | None = None
-        self._levels: dict[bool, Levels] = {}
+        self._views: dict[Callable[..., Any], Any] = {}
+
+    def view(self, make: Callable[[Self], View]) -> View:
+        """Give ``make(self)``, which is worked out once for all blocks.
+
+        ``functools.cached_property`` would hold a lock on Python 3.11, which a fork can
+        copy while it is held.
+        """
+        if make not in self._views:
+            self._views[make] = make(self)
+        return cast(View, self._views[make])
 
     @property
-    def untied(self) -> Array:
-        """Each row's rank, with ties broken."""
-        if self._untied is None:
-            self._untied = rank_rows(self.ranked, self._seed)
-        return self._untied
+    def level_of_row(self) -> Array:
+        """The level of each row, numbered from 0."""
+        return self.view(_level_of_row)
 
-    def _levels_in(self, strata: Array | None) -> Levels:
-        if (key := strata is None) not in self._levels:
-            self._levels[key] = find_levels(
-                self.ranked, self.kind, strata, self._events
-            )
-        return self._levels[key]
 
-    @property
-    def levels(self) -> Levels:
-        """The levels in each stratum."""
-        return self._levels_in(self.strata)
-
-    @property
-    def whole_levels(self) -> Levels:
-        """The levels, were there no strata."""
-        return self._levels_in(None)
+def _level_of_row(y: Target) -> Array:
+    (sizes,) = level_sizes(y.ranked)
+    levels = np.empty(y.n_rows, np.int32)
+    levels[y.ranked.order[0]] = np.repeat(np.arange(len(sizes)), sizes)
+    return levels
 
 
 class Features(NamedTuple):
@@ -88,15 +94,14 @@ class Features(NamedTuple):
 
     @property
     def testable(self) -> Array:
-        """The columns with enough rows, and more than one value."""
+        """The mask of the columns with enough rows, and more than one value."""
         return (self.ranked.n_rows >= LEAST_ROWS) & (self.ranked.n_levels > 1)
 
     def as_target(
         self, column: int, seed: int, strata: Array | None
     ) -> tuple[Target, Array]:
-        """A dense column in the rows that it has, and the mask of those rows."""
-        ranked, kept = drop_gaps(take_columns(self.ranked, slice(column, column + 1)))
-        kind = CATEGORIES if self.categorical[column] else ORDERED
-        return Target(
-            ranked, kind, seed, None if strata is None else strata[kept]
-        ), kept
+        """Give a dense column in the rows that it has, and the mask of those rows."""
+        own = take_columns(self.ranked, slice(column, column + 1))
+        ranked, kept = drop_missing(own)
+        strata = None if strata is None else strata[kept]
+        return Target(ranked, bool(self.categorical[column]), seed, strata), kept

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._limits import MOST_ROWS
 from ..._ranks.kernels import Ranked
+from ..._ranks.sorting import missing_cells
 from ..._typing import Array
 from .kernels import cut_at_mid_ranks, label_rows
 
@@ -47,17 +48,21 @@ class Bins(NamedTuple):
         if len(columns) == len(self.counts):
             return self
         taken = type(self)(*(field[columns] for field in self))
-        return taken._replace(counts=taken.counts[:, : taken.n_bins.max()])
+        n_bins = int(taken.n_bins.max())
+        return taken._replace(
+            counts=taken.counts[:, :n_bins],
+            bin_of_segment=np.minimum(taken.bin_of_segment, n_bins - 1),
+        )
 
 
 def tree_depth(n_rows: Array) -> Array:
-    """Give how often the ranks are halved: 4 times below 256 rows, 5 below 4,096, ...
+    """Give how often the ranks are halved: 5 times below 4,096 rows, then 6, then 7.
 
-    The number of even bins is about 8 n^(1/4). It is at least 16, which keeps 99.6% of
-    the variance of the ranks, and a table has fewer cells than rows from about 2,000.
+    The number of even bins is about 8 n^(1/4), so that a large table has fewer cells
+    than rows. It is at least 32, so that a small sample keeps every rank.
     """
     log2_rows = np.frexp(n_rows)[1] - 1
-    return np.clip(3 + log2_rows // 4, 4, MOST_DEPTH)
+    return np.clip(3 + log2_rows // 4, 5, MOST_DEPTH)
 
 
 @cache
@@ -140,14 +145,6 @@ def mid_ranks(counts: Array) -> Array:
     """Give the mid-rank of each bin as a fraction of the rows, along the last axis."""
     below_and_in = np.cumsum(counts, axis=-1)
     return (below_and_in - counts / 2) / np.maximum(1, below_and_in[..., -1:])
-
-
-def missing_cells(x: Ranked) -> tuple[Array, Array]:
-    """Give the column and the row of each missing value."""
-    columns = np.repeat(np.arange(len(x.n_missing)), x.n_missing)
-    n_before = np.cumsum(x.n_missing) - x.n_missing
-    positions = np.arange(len(columns)) + (x.n_listed - n_before)[columns]
-    return columns, x.order[columns, positions]
 
 
 def bin_of_each_row(x: Ranked, bins: Bins, n_rows: int) -> Array:

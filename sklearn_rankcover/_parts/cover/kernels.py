@@ -1,219 +1,290 @@
-"""Count the grid cells within a radius of the points ``(i, permutation[i])``.
-
-Each kernel takes a permutation a row, of which the first ``sizes[row]`` entries count.
+"""Kernels that count the grid cells within a radius of the points (i, permutation[i]).
 
 Turned by 45 degrees (u = x + y, v = x - y), diamonds become squares, and the cells
 of the grid are those where u and v are both odd or both even.
 """
 
-import numpy as np
-
 from ..._jit import vectors
+from ..._jit.casts import signed, unsigned
 from ..._jit.compiler import inlined, kernel
-from ..._jit.simd import aligned_zeros, count_ones, leading_zeros, trailing_zeros
+from ..._jit.simd import count_ones, leading_zeros, trailing_zeros
 from ..._jit.vectors import LANES, LARGEST
 from ..._typing import Array
 
-#: ``diamonds_by_lines`` holds coordinates up to twice ``size + radius`` in 16 bits.
-MOST_BY_LINES = 32_000
-#: Beyond this radius the sweep is faster. Beyond 500, one point's gain would wrap.
-WIDEST_BY_LINES = 350
 _LOW_HALF = 2**32 - 1
 
 
-@inlined
-def _sort_by_u(permutation: Array, size: int, starts: Array, points: Array) -> None:
-    """Counting-sort the turned points, each as ``u << 32 | v + size``."""
-    for i in range(2 * size):
-        starts[i] = 0
-    for x in range(size):
-        starts[np.uint64(x + permutation[x])] += 1
-    total = 0
-    for i in range(2 * size):
-        starts[i], total = total, total + starts[i]
-    for x in range(size):
-        u = x + permutation[x]
-        place = starts[np.uint64(u)]
-        starts[np.uint64(u)] = place + 1
-        points[place] = u << 32 | 2 * x - u + size
+@kernel
+def sort_turned_points(
+    permutations: Array, sizes: Array, starts: Array, points: Array
+) -> None:
+    """Sort the points by u, by counting.
 
-
-def suits_lines(size: int, radius: int) -> bool:
-    """Whether ``diamonds_by_lines`` applies."""
-    return radius <= WIDEST_BY_LINES and size + radius <= MOST_BY_LINES
-
-
-def diamonds_by_lines(permutations: Array, sizes: Array, radii: Array) -> Array:
-    """Visit points by u, and keep the last u covered on each line of constant v.
-
-    O(n * radius), but in vectors of lines.
+    Parameters
+    ----------
+    permutations : ndarray of shape (n_columns, width)
+        A permutation in each row.
+    sizes : ndarray of shape (n_columns,)
+        The length of each.
+    starts : ndarray of shape (2 * width,)
+        Work buffer.
+    points : ndarray of shape (n_columns, width + 1)
+        Output: each point as ``u << 32 | v + size``.
     """
-    # numba is slow to compile allocations.
-    width, widest = permutations.shape[1], radii.max(initial=0)
-    last = aligned_zeros(2 * (width + widest + LANES), np.uint16)
-    shortfalls, spans = np.empty((2, 2 * widest + 3 * LANES), np.uint16)
-    starts, points = np.empty(2 * width, np.uint32), np.empty(width, np.int64)
-    counts = np.empty(len(sizes), np.int64)
-    _extend_lines(
-        permutations, sizes, radii, last, shortfalls, spans, starts, points, counts
-    )
-    return counts
+    for column in range(len(sizes)):
+        size = sizes[column]
+        for u in range(2 * size):
+            starts[u] = 0
+        for x in range(size):
+            starts[unsigned(x + permutations[column, x])] += 1
+        n_before = 0
+        for u in range(2 * size):
+            count = starts[u]
+            starts[u] = n_before
+            n_before += count
+        for x in range(size):
+            u = x + signed(permutations[column, x])
+            place = starts[unsigned(u)]
+            starts[unsigned(u)] = place + 1
+            points[column, place] = u << 32 | 2 * x - u + size
 
 
 @kernel
-def _extend_lines(
-    permutations: Array,
+def extend_lines(
+    points: Array,
     sizes: Array,
-    radii: Array,
-    last: Array,
+    radius: int,
     shortfalls: Array,
     spans: Array,
-    starts: Array,
-    points: Array,
+    last: Array,
     counts: Array,
 ) -> None:
-    for row in range(len(sizes)):
-        size, radius = sizes[row], radii[row]
-        longest = 2 * radius + 2
-        if row == 0 or radius != radii[row - 1]:
-            # On every second line, a square's cells start later and end sooner by 1.
-            for i in range(longest + 3 * LANES - 2):
-                inside = LANES <= i <= LANES + 2 * radius
-                shortfalls[i] = i & 1 if inside else LARGEST
-                spans[i] = longest - 2 * (i & 1)
-        _sort_by_u(permutations[row], size, starts, points)
-        for line in range(2 * (size + radius + LANES)):
+    """Visit points by u, and keep the last u covered on each line of constant v.
+
+    This takes O(size * radius) steps, but in vectors of 16 lines.
+
+    Parameters
+    ----------
+    points, sizes : ndarray
+        As in ``sort_turned_points``.
+    radius : int
+        The radius of the diamonds.
+    shortfalls, spans : ndarray of shape (2 * radius + 3 * LANES,)
+        For each line of a square, from ``LANES`` on: how much sooner than the square
+        its cells end, and the length that they span.
+    last : ndarray of shape (2 * (width + radius + LANES),)
+        Work buffer.
+    counts : ndarray of shape (n_columns,)
+        Output: the number of cells covered.
+    """
+    longest = 2 * radius + 2
+    # Whole, aligned vectors: a load then never waits on two earlier stores.
+    n_vectors = (2 * radius + 2 * LANES - 1) // LANES
+    for column in range(len(sizes)):
+        for line in range(len(last)):
             last[line] = 0
-        # Whole, aligned vectors: a load then never waits on two earlier stores.
-        n_vectors = (2 * radius + 2 * LANES - 1) // LANES
-        gained, room, total = vectors.full(0), LARGEST, 0
-        for i in range(size):
-            room -= n_vectors * longest
-            if room < 0:  # the lanes might wrap
-                total += vectors.total(gained)
-                gained, room = vectors.full(0), LARGEST - n_vectors * longest
-            point = points[i]
-            line, offset = point & _LOW_HALF & -LANES, LANES - (point & LANES - 1)
+        gains = vectors.full(0)
+        headroom = LARGEST
+        length = 0
+        for i in range(sizes[column]):
+            headroom -= n_vectors * longest
+            if headroom < 0:  # the lanes might wrap
+                length += vectors.total(gains)
+                gains = vectors.full(0)
+                headroom = LARGEST - n_vectors * longest
+            point = points[column, i]
+            line = point & _LOW_HALF & -LANES
+            offset = LANES - (point & LANES - 1)
             end = vectors.full((point >> 32) + longest)
             span = vectors.load(spans, offset)
             for _ in range(n_vectors):
-                old, shortfall = (
-                    vectors.load(last, line),
-                    vectors.load(shortfalls, offset),
-                )
+                old = vectors.load(last, line)
+                shortfall = vectors.load(shortfalls, offset)
                 new = vectors.larger(old, vectors.subtract_down_to_zero(end, shortfall))
                 vectors.store(last, line, new)
                 gain = vectors.smaller(vectors.subtract(new, old), span)
-                gained = vectors.add(gained, gain)
-                line, offset = line + LANES, offset + LANES
-        counts[row] = (total + vectors.total(gained)) // 2
+                gains = vectors.add(gains, gain)
+                line += LANES
+                offset += LANES
+        counts[column] = (length + vectors.total(gains)) // 2
 
 
 @inlined
 def _previous_bit(words: Array, summary: Array, bit: int, limit: int) -> int:
-    """The last set bit before ``bit``, or some value at most ``limit``."""
+    """Find the last set bit before ``bit``, or give some value at most ``limit``."""
     word = bit >> 6
-    own = words[np.uint64(word)] & ~(-1 << (bit & 63))
+    own = words[unsigned(word)] & ~(-1 << (bit & 63))
     group = word >> 6
-    others = summary[np.uint64(group)] & ~(-1 << (word & 63))
+    others = summary[unsigned(group)] & ~(-1 << (word & 63))
     while others == 0 and group << 12 > limit:
         group -= 1
-        others = summary[np.uint64(group)]
+        others = summary[unsigned(group)]
     other = (group << 6) + 63 - leading_zeros(others)
     word = word if own else other
-    found = own if own else words[np.uint64(other)] & -(others != 0)
+    found = own if own else words[unsigned(other)] & -signed(others != 0)
     return (word << 6) + 63 - leading_zeros(found)
 
 
 @inlined
 def _next_bit(words: Array, summary: Array, bit: int, limit: int) -> int:
-    """The first set bit after ``bit``, or some value at least ``limit``."""
+    """Find the first set bit after ``bit``, or give some value at least ``limit``."""
     word = bit >> 6
-    own = words[np.uint64(word)] & (-2 << (bit & 63))
+    own = words[unsigned(word)] & (-2 << (bit & 63))
     group = word >> 6
-    others = summary[np.uint64(group)] & (-2 << (word & 63))
+    others = summary[unsigned(group)] & (-2 << (word & 63))
     while others == 0 and (group + 1) << 12 < limit:
         group += 1
-        others = summary[np.uint64(group)]
+        others = summary[unsigned(group)]
     other = (group << 6) + trailing_zeros(others)
     word = word if own else other
-    found = own if own else words[np.uint64(other)] & -(others != 0)
+    found = own if own else words[unsigned(other)] & -signed(others != 0)
     return (word << 6) + trailing_zeros(found)
 
 
 @kernel
-def diamonds_by_sweep(permutations: Array, sizes: Array, radii: Array) -> Array:
+def sweep_squares(
+    points: Array,
+    sizes: Array,
+    radius: int,
+    margin: int,
+    n_squares: Array,
+    words: Array,
+    summary: Array,
+    counts: Array,
+) -> None:
     """Sweep along u, with the squares that cross the sweep line in a bitset by v.
 
     A square that enters or leaves changes the cover only between its neighbours, so
     the cost does not grow with the radius.
+
+    Parameters
+    ----------
+    points, sizes : ndarray
+        As in ``sort_turned_points``.
+    radius : int
+        The radius of the diamonds.
+    margin : int
+        The number of unused bits at each end of the bitset.
+    n_squares, words, summary : ndarray
+        Work buffers, which hold zeros before and after: the squares that start at each
+        v, a bit for each v that has any, and a bit for each word that has any.
+    counts : ndarray of shape (n_columns,)
+        Output: the number of cells covered.
     """
-    width = permutations.shape[1]
-    starts = np.empty(2 * width, np.uint32)
-    points = np.empty(width + 1, np.int64)
-    counts = np.empty(len(sizes), np.int64)
-    for row in range(len(sizes)):
-        size, side = sizes[row], 2 * radii[row] + 1
-        _sort_by_u(permutations[row], size, starts, points)
-        points[size] = 2 * size + side << 32
-        margin = 2 * side + 8192
-        words = np.zeros((2 * (size + margin) >> 6) + 1, np.int64)
-        summary = np.zeros((len(words) >> 6) + 1, np.int64)
-        copies = starts
-        for i in range(2 * size):
-            copies[i] = 0
-        entered, left, total = 0, 0, 0
+    side = 2 * radius + 1
+    for column in range(len(sizes)):
+        size = sizes[column]
+        points[column, size] = 2 * size + side << 32  # after every square has left
+        n_entered = 0
+        n_left = 0
+        four_times_cover = 0
         for _ in range(2 * size):
-            newest, oldest = points[np.uint64(entered)], points[np.uint64(left)]
-            entry, exit_ = newest >> 32, (oldest >> 32) + side
-            leaving = 1 if exit_ <= entry else 0
-            time, sign = min(entry, exit_), 1 - 2 * leaving
-            line = np.uint32(newest + leaving * (oldest - newest))
-            entered, left = entered + 1 - leaving, left + leaving
-            copies[line] += sign
-            if copies[line] + leaving > 1:
+            newest = points[column, unsigned(n_entered)]
+            oldest = points[column, unsigned(n_left)]
+            leaving = signed((oldest >> 32) + side <= newest >> 32)
+            u = min(newest >> 32, (oldest >> 32) + side)
+            sign = 1 - 2 * leaving
+            line = (newest + leaving * (oldest - newest)) & _LOW_HALF
+            n_entered += 1 - leaving
+            n_left += leaving
+            n_squares[unsigned(line)] += sign
+            if n_squares[unsigned(line)] + leaving > 1:
                 continue  # another square holds the same lines
             bit = line + margin
             low = max(bit, _previous_bit(words, summary, bit, bit - side) + side)
             high = min(bit + side, _next_bit(words, summary, bit, bit + side))
             high = max(low, high)
             # Each line changed gains or loses every second cell from now on.
-            surplus = ((high & 1) - (low & 1)) * (1 - 2 * ((time + size) & 1))
-            total += sign * (surplus - 2 * time * (high - low))
+            surplus = ((high & 1) - (low & 1)) * (1 - 2 * ((u + size) & 1))
+            four_times_cover += sign * (surplus - 2 * u * (high - low))
             word = bit >> 6
-            before = words[np.uint64(word)]
+            before = words[unsigned(word)]
             after = before ^ (1 << (bit & 63))
-            words[np.uint64(word)] = after
-            flipped = np.int64((before == 0) | (after == 0))
-            summary[np.uint64(word >> 6)] ^= flipped << (word & 63)
-        counts[row] = total // 4
-    return counts
+            words[unsigned(word)] = after
+            flipped = signed((before == 0) | (after == 0))
+            summary[unsigned(word >> 6)] ^= flipped << (word & 63)
+        counts[column] = four_times_cover // 4
 
 
 @inlined
 def _bits_below(count: int) -> int:
-    return -1 if count >= 64 else (1 << max(count, 0)) - 1
+    return -1 if count >= 64 else (signed(1) << max(count, 0)) - 1
 
 
 @kernel
-def disks_by_painting(permutations: Array, size: int, half_widths: Array) -> Array:
-    """Paint any disk on bands of 64 grid lines, a word a column, and count the bits.
+def paint_disks(
+    permutations: Array, size: int, half_widths: Array, band: Array, counts: Array
+) -> None:
+    """Paint any disk on bands of 64 grid lines, and count the bits.
 
-    The disk spans ``half_widths[i]`` either side of its centre in its column ``i``.
+    Parameters
+    ----------
+    permutations : ndarray of shape (n_columns, width)
+        A permutation of ``size`` in each row.
+    size : int
+        The length of each.
+    half_widths : ndarray of shape (2 * radius + 1,)
+        How far the disk reaches either side of its centre, at each height.
+    band : ndarray of shape (size + 2 * radius,)
+        Work buffer, a word for each height, which holds zeros before and after.
+    counts : ndarray of shape (n_columns,)
+        Output, to which the number of cells covered is added.
     """
     radius = len(half_widths) // 2
-    band = np.zeros(size + 2 * radius, np.int64)
-    counts = np.zeros(len(permutations), np.int64)
-    for row in range(len(permutations)):
+    for column in range(len(permutations)):
         for start in range(-radius, size + radius, 64):
             for x in range(max(0, start - radius), min(size, start + 64 + radius)):
-                strip, centre = band[permutations[row, x] :], x - start
+                strip = band[permutations[column, x] :]
                 for i in range(len(half_widths)):
-                    top = _bits_below(centre + half_widths[i] + 1)
-                    strip[i] |= top & ~_bits_below(centre - half_widths[i])
-            total = 0
+                    top = _bits_below(x - start + half_widths[i] + 1)
+                    strip[i] |= top & ~_bits_below(x - start - half_widths[i])
+            n_covered = 0
             for i in range(len(band)):
-                total += count_ones(band[i])
+                n_covered += count_ones(band[i])
                 band[i] = 0
-            counts[row] += total
-    return counts
+            counts[column] += n_covered
+
+
+@kernel
+def split_permutations(
+    rows: Array,
+    permutations: Array,
+    sizes: Array,
+    strata: Array,
+    starts: Array,
+    places: Array,
+    lengths: Array,
+    out: Array,
+) -> None:
+    """Rank the rows anew within each stratum.
+
+    Parameters
+    ----------
+    rows, permutations : ndarray of shape (n_columns, width)
+        The rows in the order of each column, and the target's rank in each.
+    sizes : ndarray of shape (n_columns,)
+        The number of rows that each column has.
+    strata : ndarray of shape (width,)
+        The stratum of each row.
+    starts : ndarray of shape (n_strata,)
+        Where each stratum's permutation starts in ``out``.
+    places : ndarray of shape (width, 2)
+        Work buffer.
+    lengths : ndarray of shape (n_columns, n_strata)
+        Output: the length of each permutation. On entry, zeros.
+    out : ndarray of shape (n_columns, width or more)
+        Output: the permutation of one stratum after another.
+    """
+    for column in range(len(sizes)):
+        for i in range(sizes[column]):
+            stratum = strata[rows[column, i]]
+            rank = permutations[column, i]
+            places[rank, 0] = stratum
+            places[rank, 1] = starts[stratum] + lengths[column, stratum]
+            lengths[column, stratum] += 1
+        for stratum in range(len(starts)):
+            lengths[column, stratum] = 0
+        for rank in range(sizes[column]):
+            stratum = places[rank, 0]
+            out[column, places[rank, 1]] = lengths[column, stratum]
+            lengths[column, stratum] += 1

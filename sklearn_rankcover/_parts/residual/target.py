@@ -12,7 +12,7 @@ from ..._inputs.target import Output
 from ..._ranks.kernels import Ranked
 from ..._ranks.sorting import rank_dense
 from ..._typing import Array
-from ..finding import FINDING, Part
+from ..finding import FINDING
 from ..polynomial.nested import TREND_WEIGHTS, union_log_p
 from ..variables import Features
 from .features import Scores, level_of_rows, residual_scores, take_columns
@@ -32,9 +32,7 @@ def _test_scores(model: Model, raw: Scores) -> Array:
     """Return a ``FINDING`` for each column of some scores."""
     tested = model.test(raw, residual_scores(raw, model.projection))
     found = np.zeros(len(raw.values), FINDING)
-    found["log_p"], best = union_log_p(tested.log_p, tested.dof, TREND_WEIGHTS)
-    found["part"] = np.where(best, Part.HIGHER_DEGREE, Part.FIRST_DEGREE)
-    found["part"][found["log_p"] == 0] = Part.NONE
+    found["log_p"], _ = union_log_p(tested.log_p, tested.dof, TREND_WEIGHTS)
     found["trend"] = tested.trend
     return found
 

@@ -10,8 +10,8 @@ from tqdm import tqdm
 from ..._limits import LEAST_ROWS
 from ..._typing import Array
 from ..cover.disk import paper_radius
-from ..smooth.nested import union_chance
-from ..smooth.untied import DEGREES, nested_sums
+from ..polynomial.nested import DEGREES, union_probability
+from ..polynomial.untied import nested_sums
 from .paper_tables import bareness
 from .shipped import cover_log_p
 from .splitting import tail_mass
@@ -90,10 +90,10 @@ def tabulate(n: int) -> dict[str, Curve]:
 def limits() -> dict[str, Curve]:
     """The tables at infinite n: chi-squares, which are independent of the cover."""
     sums, depths = np.linspace(0, 11, 2_000) ** 2, np.linspace(0, 28, 281)
-    freedoms = np.square(DEGREES)
-    curves = [make_curve(sums, special.chdtrc(own, sums)) for own in freedoms]
+    dof = np.square(DEGREES)
+    curves = [make_curve(sums, special.chdtrc(own, sums)) for own in dof]
     p = np.exp(-depths)
-    smooth = np.array([union_chance(freedoms, np.full(3, own)) for own in p])
+    smooth = np.array([union_probability(dof, np.full(3, own), 256) for own in p])
     adaptive = make_curve(depths, smooth + p - smooth * p, slope=-1)
     return dict(zip([*NAMES, "adaptive"], [*curves, adaptive], strict=True))
 

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit.casts import unsigned
-from ..._jit.compiler import inner, kernel
 from ..._typing import Array
 
 
@@ -20,41 +18,25 @@ class Curves(NamedTuple):
     log_p: Array
 
 
-@inner
-def _add_curve(
-    curves: Curves, curve: int, weight: float, x: Array, left: Array, out: Array
-) -> None:
-    """Each step of the bisection is taken for all of ``x``, so that they overlap."""
-    _, starts, knots, log_p = curves
-    for i in range(len(x)):
-        left[i] = starts[curve]
-    span = starts[curve + 1] - starts[curve] - 1
-    while span > 1:
-        half = span >> 1
-        for i in range(len(x)):
-            left[i] += half * (knots[unsigned(left[i] + half)] <= x[i])
-        span -= half
-    for i in range(len(x)):
-        at, after = unsigned(left[i]), unsigned(left[i] + 1)
-        slope = (log_p[after] - log_p[at]) / (knots[after] - knots[at])
-        out[i] += weight * (min(0.0, log_p[at] + (x[i] - knots[at]) * slope) - out[i])
+def _read_curve(curves: Curves, index: int, x: Array) -> Array:
+    """Interpolate one curve, which goes on in a straight line beyond its last knot."""
+    own = slice(curves.starts[index], curves.starts[index + 1])
+    knots = curves.knots[own]
+    log_p = curves.log_p[own]
+    last_slope = (log_p[-1] - log_p[-2]) / (knots[-1] - knots[-2])
+    return np.interp(x, knots, log_p) + last_slope * np.maximum(0, x - knots[-1])
 
 
-@kernel
 def read_curves(curves: Curves, x: Array, n: Array, power: float) -> Array:
-    """Log p at each ``x``. Between two sizes it is linear in ``n ** -power``."""
-    sizes, out, left = curves.sizes, np.zeros(len(x)), np.empty(len(x), np.int64)
-    start = 0
-    for stop in range(1, len(x) + 1):
-        if stop < len(x) and n[stop] == n[start]:
-            continue
-        curve, weight = len(sizes) - 1, 1.0
-        while curve and sizes[curve] > n[start]:
-            curve -= 1
-        for own in range(curve, curve + 1 + (sizes[curve] < n[start])):
-            if own > curve:
-                low, high = sizes[curve] ** -power, sizes[own] ** -power
-                weight = (low - float(n[start]) ** -power) / (low - high)
-            _add_curve(curves, own, weight, x[start:stop], left, out[start:stop])
-        start = stop
-    return out
+    """Give log p at each ``x``. Between two sizes it is linear in ``n ** -power``."""
+    log_p = np.empty(len(x))
+    below = np.searchsorted(curves.sizes, n, side="right") - 1
+    for index in np.flatnonzero(np.bincount(below)).tolist():
+        chosen = below == index
+        own = _read_curve(curves, index, x[chosen])
+        if n[chosen].max() > curves.sizes[index]:
+            low, high = curves.sizes[index : index + 2] ** -power
+            weight = (low - n[chosen] ** -power) / (low - high)
+            own += weight * (_read_curve(curves, index + 1, x[chosen]) - own)
+        log_p[chosen] = own
+    return log_p

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..cover.disk import paper_radius
-from ..smooth.untied import DEGREES as SMOOTH_DEGREES
+from ..polynomial.nested import DEGREES as SMOOTH_DEGREES
 from .curves import Curves, read_curves
 from .pearson import log_pearson_tail
 

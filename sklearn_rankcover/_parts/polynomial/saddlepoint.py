@@ -1,0 +1,228 @@
+"""The saddlepoint approximation for a sum T = sum_ab h_ab N_ab under permutation.
+
+Each row keeps its bin on one side of the table, and draws the other side's from the
+margin of its stratum. The rows are then independent, so T's cumulant generating
+function K is a sum over them. The rate of a value t is max_theta (theta t - K(theta)),
+and twice the rate is a likelihood ratio statistic (Daniels, 1954).
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from ..._typing import Array
+
+#: Newton's method doubles theta at most, so this many steps reach any rate.
+_MOST_STEPS = 60
+#: Fitting slows down only for extreme tables, whose rate is by then within a few percent.
+_MOST_FITTING_STEPS = 15
+
+
+class CellScores(NamedTuple):
+    """Tables of scores, one for each stratum of each column.
+
+    The last axis is the table, so that numpy's loops are long even for 2 x 2 tables.
+    """
+
+    #: (n_kept_bins, n_drawn_bins, n_tables)
+    scores: Array
+    #: The margins of the side that rows keep, and of the side that they draw.
+    kept: Array
+    drawn: Array
+    #: (n_tables,): the column that each table belongs to.
+    columns: Array
+
+    def take(self, tables: Array) -> Self:
+        """Select the tables in a mask."""
+        return type(self)(*(field.compress(tables, axis=-1) for field in self))
+
+    def transposed(self) -> Self:
+        """Exchange the two sides."""
+        scores = self.scores.transpose(1, 0, 2)
+        return type(self)(scores, self.drawn, self.kept, self.columns)
+
+    def centred(self) -> Self:
+        """Remove the row and column means, which permutation does not change."""
+        n = self.kept.sum(axis=0)
+        scores = self.scores - np.einsum("abt,at->bt", self.scores, self.kept / n)
+        scores -= np.einsum("abt,bt->at", scores, self.drawn / n)[:, None]
+        return self._replace(scores=scores)
+
+    def row_variances(self) -> Array:
+        """Give the variance of the centred score of a row in each kept bin."""
+        squares = np.einsum("abt,abt,bt->at", self.scores, self.scores, self.drawn)
+        return squares / self.drawn.sum(axis=0)
+
+    def variances(self) -> Array:
+        """Give each table's exact variance of T, from centred scores."""
+        total = (self.kept * self.row_variances()).sum(axis=0)
+        n = self.kept.sum(axis=0)
+        return total * n / (n - 1)
+
+
+class Draws(NamedTuple):
+    """Groups of rows, each of which draws from the same values."""
+
+    #: (n_groups, n_values, n_tables): each value less the largest of its group.
+    values: Array
+    #: (n_values, n_tables)
+    probabilities: Array
+    #: (n_groups, n_tables): the number of draws of each group, and its largest value.
+    weights: Array
+    tops: Array
+    #: (n_tables,)
+    columns: Array
+
+    @classmethod
+    def of(cls, cells: CellScores, fractions: Array | float = 1.0) -> Self:
+        """Let each row draw with replacement, adjusted to match a permutation.
+
+        Free draws make a stratum's extremes too rare, and the error multiplies over
+        strata. Where one row lies outside the majority, the rest take what it leaves,
+        so that subtracting their score gives the exact distribution. With m rows
+        outside, 1 / m of it restores at least the third cumulant. The draws are then
+        made fewer and larger, to have the variance and the range of a permutation.
+
+        ``fractions`` is how much of each table these draws stand for.
+        """
+        n = cells.kept.sum(axis=0)
+        probabilities = cells.drawn / n
+        majority = (2 * cells.kept > n) / np.maximum(1, n - cells.kept)
+        baseline = np.einsum("abt,at->bt", cells.scores, majority)
+        variances = cells.variances()
+        added = n * (probabilities * baseline**2).sum(axis=0)
+        scale = variances / np.maximum(variances * (n - 1) / n + added, 1e-300)
+        values = scale * (cells.scores - baseline) * (cells.drawn > 0)
+        tops = values.max(axis=1)
+        weights = cells.kept * fractions / np.maximum(scale, 1e-9)
+        return cls(values - tops[:, None], probabilities, weights, tops, cells.columns)
+
+    def negated(self) -> Self:
+        """Give the draws of -T."""
+        depths = self.values.min(axis=1)
+        values = depths[:, None] - self.values
+        return self._replace(values=values, tops=-self.tops - depths)
+
+    def take(self, tables: Array) -> Self:
+        """Select the tables in a mask."""
+        return type(self)(*(field.compress(tables, axis=-1) for field in self))
+
+    def total(self, per_group: Array, n_columns: int) -> Array:
+        """Sum a quantity over all the draws of each column."""
+        per_table = np.einsum("at,at->t", self.weights, per_group)
+        return np.bincount(self.columns, per_table, n_columns)
+
+    def cumulants(self, theta: Array) -> Array:
+        """Give K, K' and K'' at each column's theta, of shape (3, n_columns)."""
+        own_theta = theta[self.columns]
+        tilted = np.exp(self.values * own_theta)
+        tilted *= self.probabilities
+        mass = tilted.sum(axis=1).clip(1e-300)
+        tilted *= self.values
+        mean = tilted.sum(axis=1) / mass
+        square = np.einsum("abt,abt->at", tilted, self.values) / mass
+        terms = np.log(mass) + own_theta * self.tops, mean + self.tops, square - mean**2
+        return np.array([self.total(term, len(theta)) for term in terms])
+
+
+def _largest(draws: list[Draws], n_columns: int) -> Array:
+    return np.sum([own.total(own.tops, n_columns) for own in draws], axis=0)
+
+
+def twice_rate(draws: list[Draws], t: Array, deviation: Array) -> tuple[Array, Array]:
+    """Give w^2, twice the rate of ``t``, and u = theta sqrt(K''(theta)).
+
+    ``t`` and ``deviation``, T's standard deviation, have the shape (n_columns,). Any
+    theta bounds the rate from below, so stopping early is conservative.
+    """
+    t = np.minimum(t, _largest(draws, len(t)) * (1 - 1e-6))
+    theta = t / deviation**2
+    low, square, u = np.zeros((3, len(t)))
+    high = np.full(len(t), np.inf)
+    active = t > 0
+    for _ in range(_MOST_STEPS):
+        if not active.any():
+            break
+        draws = [own.take(active[own.columns]) for own in draws]
+        value, slope, curvature = np.sum([d.cumulants(theta) for d in draws], axis=0)
+        curvature = np.maximum(curvature, 1e-12 * deviation**2)
+        step = (t - slope) / curvature
+        reached = 2 * (theta * t - value)
+        gain = step * (t - slope)
+        is_done = gain < 0.01 + 1e-4 * reached
+        square = np.where(active, np.maximum(square, reached + gain * is_done), square)
+        u = np.where(active, (theta + step * is_done) * np.sqrt(curvature), u)
+        low = np.where(step > 0, theta, low)
+        high = np.where(step > 0, high, theta)
+        # For a Poisson variable log K' is linear, and this step is exact.
+        log_step = np.log(t.clip(1e-300) / slope.clip(1e-300)) * slope / curvature
+        proposed = np.minimum(theta + np.where(step > 0, step, log_step), 2 * theta)
+        is_inside = (low < proposed) & (proposed < high)
+        theta = np.where(is_inside, proposed, (low + np.minimum(high, 2 * theta)) / 2)
+        active &= ~is_done
+    return square, u
+
+
+def twice_conditional_rate(cells: CellScores, t: Array) -> Array:
+    """Give twice the rate of ``t`` in whole tables, with both margins held fixed.
+
+    This is the double saddlepoint (Booth and Butler, 1990). The rate is the maximum of
+    theta t - sum_a n_a log sum_b p_b exp(theta h_ab + beta_b), where sum_b p_b beta_b = 0.
+    Newton's steps in theta alternate with iterative proportional fitting of beta. Any
+    values bound the rate from below, so stopping early is conservative.
+    """
+    n = cells.kept.sum(axis=0)
+    theta = t * n / (cells.variances() * (n - 1))
+    beta = np.zeros(cells.drawn.shape)
+    square = np.zeros(len(t))
+    active = np.arange(len(t))
+    for _ in range(_MOST_FITTING_STEPS):
+        scores, kept, drawn, _ = cells
+        proportions = drawn / n[active]
+        exponents = np.where(drawn > 0, theta * scores + beta, -np.inf)
+        largest = exponents.max(axis=1)
+        tilted = np.exp(exponents - largest[:, None]) * proportions
+        mass = tilted.sum(axis=1)
+        reached = 2 * (theta * t - (kept * (np.log(mass) + largest)).sum(axis=0))
+        goes_on = np.abs(reached - square[active]) > 0.02 + 1e-3 * reached
+        square[active] = np.maximum(square[active], reached)
+        tilted /= mass[:, None]
+        fitted = np.einsum("abt,at->bt", tilted, kept)
+        ratios = drawn / fitted.clip(1e-300)
+        beta = beta + np.log(ratios.clip(1e-3, 1e3)) * (drawn > 0)
+        beta -= (proportions * beta).sum(axis=0)
+        tilted *= ratios.clip(1e-3, 1e3)
+        tilted /= tilted.sum(axis=1, keepdims=True)
+        means = np.einsum("abt,abt->at", tilted, scores)
+        variances = np.einsum("abt,abt,abt->at", tilted, scores, scores) - means**2
+        slope, curvature = ((kept * own).sum(axis=0) for own in (means, variances))
+        step = (t - slope) / curvature.clip(1e-300)
+        theta = np.clip(theta + step, theta / 2, 2 * theta)
+        if not goes_on.any():
+            break
+        cells = cells.take(goes_on)
+        active = active[goes_on]
+        t = t[goes_on]
+        theta = theta[goes_on]
+        beta = beta[:, goes_on]
+    return square * (n - 1) / n
+
+
+def _log_tail(draws: list[Draws], t: Array, deviation: Array) -> Array:
+    """Give log P(T >= t) by Barndorff-Nielsen's r*, within Chernoff's bound."""
+    square, u = twice_rate(draws, t, deviation)
+    w = np.sqrt(square)
+    correction = np.log(u.clip(1e-9) / w.clip(1e-9)) / w.clip(1)
+    return np.minimum(special.log_ndtr(-w - correction), -square / 2)
+
+
+def two_sided_square(draws: list[Draws], t: Array, deviation: Array) -> Array:
+    """Give the z^2 whose two normal tails add up to P(abs(T) >= t)."""
+    opposite = [own.negated() for own in draws]
+    is_reachable = t < _largest(opposite, len(t))
+    lower = _log_tail(opposite, t * is_reachable, deviation)
+    log_p = np.logaddexp(
+        _log_tail(draws, t, deviation), np.where(is_reachable, lower, -np.inf)
+    )
+    return special.ndtri_exp(np.minimum(0, log_p) - np.log(2)) ** 2

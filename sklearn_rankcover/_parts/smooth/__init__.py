@@ -1,1 +1,0 @@
-"""Sums of products of low polynomials in the ranks, or of categories."""
