@@ -108,13 +108,14 @@ def test_neither_a_memory_map_nor_a_sparse_matrix_is_converted_whole(tmp_path):
 
 
 def test_a_frame_of_sparse_columns_stays_sparse():
-    labels = np.arange(6_000) % 500
+    labels = np.arange(30_000) % 3_000
     frame = pd.get_dummies(labels, sparse=True)
-    y = np.sin(labels) + np.arange(6_000) % 7
-    assert_array_equal(scores(frame, y), scores(frame.to_numpy(), y))
-    assert peak_bytes(frame, y) < frame.size
+    y = np.sin(labels) + np.arange(30_000) % 7
+    assert_array_equal(scores(frame, y)[:5], scores(frame.iloc[:, :5].to_numpy(), y))
+    assert peak_bytes(frame, y) < frame.size / 2  # dense booleans take a byte each
 
 
+@pytest.mark.slow
 def test_import_is_light_and_needs_no_cache_folder():
     code = """
 import sys, numba

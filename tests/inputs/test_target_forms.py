@@ -18,18 +18,27 @@ def test_labels_of_any_type(n_classes):
     X = np.c_[PLAIN, Y, Y > 3]
     labels = CODES % n_classes
     text = np.array(["10", "9", "b", "a", ""])[labels]
-    forms = [text, text.tolist(), labels * 7.0 - 3, labels + 2**60, labels[:, None]]
+    forms = [text, text.tolist()]
     forms += [pd.Series(text, dtype=dtype) for dtype in (object, "string", "category")]
     forms += [
         pd.Categorical(labels),
-        pd.array(labels, "Int8"),
         pd.DataFrame({"y": text}),
     ]
     forms += [pl.Series(text), pl.Series(text, dtype=pl.Enum(np.unique(text)))]
     if n_classes == 2:
         forms += [labels == 0, pd.array(labels == 0, "boolean")]
+    expected = scores(X, labels, target_type="classes")
     for y in forms:
+        assert_array_equal(scores(X, y), expected)
+    # Classes that are guessed from numbers are also tested for a trend in their order.
+    for y in (
+        labels * 7.0 - 3,
+        labels + 2**60,
+        labels[:, None],
+        pd.array(labels, "Int8"),
+    ):
         assert_array_equal(scores(X, y), scores(X, labels))
+        assert_array_equal(scores(X, y, target_type="classes"), expected)
 
 
 @pytest.mark.parametrize(
@@ -55,7 +64,7 @@ def test_target_type(y, expected):
 def test_target_type_can_be_set():
     as_classes = scores(PLAIN, Y.round(-1) + 0.5, target_type="classes")
     as_ordered = scores(PLAIN, Y.round(-1), target_type="continuous")
-    assert as_classes == scores(PLAIN, Y.round(-1)) != as_ordered
+    assert as_classes == scores(PLAIN, pd.Categorical(Y.round(-1))) != as_ordered
     assert as_ordered == scores(PLAIN, Y.round(-1) + 0.5)
 
 

@@ -119,7 +119,7 @@ def test_ordinary_labels_draw_no_warning(labels):
 
 def test_saying_that_text_is_meant_stops_the_warning():
     days = pd.Series(np.resize(MOMENTS[:4].strftime("%Y-%m-%d"), N))
-    expected = scores(X, np.arange(N) % 4)
+    expected = scores(X, np.arange(N) % 4, target_type="classes")
     assert scores(X, days, target_type="classes") == expected
     assert scores(X, days.astype("category")) == expected
     assert scores(X, Y, strata=days) == scores(X, Y, strata=np.arange(N) % 4)

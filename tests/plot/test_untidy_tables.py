@@ -121,7 +121,7 @@ def test_the_few_rows_outside_the_zeros_are_all_drawn(rng):
 def test_values_in_far_clumps_are_drawn_by_rank(rng):
     y = rng.normal(size=200)
     X = pd.DataFrame({"plain": y, "coded": np.where(y < -1, -999, y)})
-    plain, coded = top(X, y)
+    coded, plain = sorted(top(X, y), key=lambda panel: panel.get_xlabel())
     assert (plain.get_xlabel(), coded.get_xlabel()) == ("plain", "coded (by rank)")
     assert texts(coded.xaxis)[::3] == ["-999", f"{y.max():.3g}"]
     places, heights = coded.collections[0].get_offsets().T
