@@ -1,6 +1,7 @@
 """Feature selection for any kind of dependence, with p-values."""
 
 from ._functions.distribution import null_distribution
+from ._functions.markers import rankcover_markers
 from ._functions.one_pair import rankcover_test
 from ._functions.pairwise import rankcover_pairwise
 from ._functions.score import rankcover_score
@@ -13,6 +14,7 @@ __all__ = [
     "RankCoverJointSelector",
     "RankCoverSelector",
     "null_distribution",
+    "rankcover_markers",
     "rankcover_pairwise",
     "rankcover_score",
     "rankcover_test",

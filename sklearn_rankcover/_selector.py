@@ -1,12 +1,13 @@
 """The scikit-learn estimator."""
 
+import math
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseSelector
-from ._correction import CORRECTIONS, adjust
+from ._correction import CORRECTIONS, adjust, largest_passing_pvalue
 from ._details import class_column, detail_columns, pack_classes, pack_details
 from ._engine.missing import warn_if_missingness_is_lost
 from ._functions.score import Scored, score_features
@@ -198,11 +199,23 @@ class RankCoverSelector(BaseSelector):
         )
         self._store(scored)
         self._warn_if_k_is_too_large()
-        is_selected = self.get_support()
         if self.missing == "ignore":
-            warn_if_missingness_is_lost(scored.records, is_selected, self._labels)
-        self._warn_if_empty(is_selected)
+            self._warn_if_missingness_is_lost(scored.records)
+        self._warn_if_empty(self.get_support())
         return self
+
+    def _warn_if_missingness_is_lost(self, records: Array) -> None:
+        if not records["n_missing"].any():
+            return
+        is_selected = self.get_support()
+        if self.k is None:
+            log_p_to_pass = math.log(
+                largest_passing_pvalue(self.qvalues_, self.alpha, self.correction)
+            )
+        else:
+            is_ranked = is_selected & ~self._always_kept()
+            log_p_to_pass = records["log_p"][is_ranked].max(initial=-np.inf)
+        warn_if_missingness_is_lost(records, is_selected, log_p_to_pass, self._labels)
 
     def _store(self, scored: Scored) -> None:
         """Keep the results as plain values and arrays, which any release can read."""

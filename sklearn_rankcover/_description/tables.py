@@ -92,6 +92,7 @@ class Adjustment:
 
     def __init__(self, labels: Array, projection: Projection) -> None:
         self._projection = projection
+        self._n_parameters = len(projection.stratum_weights) + projection.basis.shape[1]
         indicators = 1.0 * (labels == np.arange(labels.max() + 1)[:, None])
         residuals = projection.residuals(indicators)
         self._residuals = np.ascontiguousarray(residuals.T)
@@ -112,7 +113,7 @@ class Adjustment:
         sums = sums.reshape(n_columns, n_bins + 1, n_labels)
         # The residuals sum to 0 over all rows, which gives those that are not listed.
         sums[np.arange(n_columns), bins.largest_bin] -= sums.sum(axis=1)
-        return association(table, sums[:, :-1], self._projection.n_parameters)
+        return association(table, sums[:, :-1], self._n_parameters)
 
     def left_of_target(self, scores: Array) -> Array:
         """Return the fractions of variance left of (n_columns, n_y_bins) scores."""

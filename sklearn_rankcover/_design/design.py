@@ -22,6 +22,12 @@ class Design(NamedTuple):
     #: Floats with the order and the spacing of the rows' times.
     time: Array | None = None
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether nothing is said, so that the rows count as independent."""
+        labels = (self.strata, self.subjects, self.time)
+        return all(values is None for values in labels) and not self.covariates
+
     def stratum_codes(self, n_rows: int) -> Array:
         """Label the strata from 0. Without any, all rows are in stratum 0."""
         if self.strata is None:

@@ -58,21 +58,24 @@ def combine(of_values: Array, of_missing: Array) -> Array:
 
 
 def warn_if_missingness_is_lost(
-    records: Array, is_selected: Array, get_names: Callable[[], Sequence[Any]]
+    records: Array,
+    is_selected: Array,
+    log_p_to_pass: float,
+    get_names: Callable[[], Sequence[Any]],
 ) -> None:
     """Warn once of the dropped columns whose missingness is clearly related to y.
 
-    A column is named only if its missingness says more than its values do.
+    A column is named only if its missingness would have given it a log p-value below
+    ``log_p_to_pass``, so that the advice changes the selection.
     """
-    log_p_of_missing = records["log_p_of_missing"]
-    n_tested = max(1, int(np.sum(~np.isnan(log_p_of_missing))))
-    is_related = log_p_of_missing < math.log(_LEVEL_TO_WARN / n_tested)
-    lost = np.flatnonzero(
-        is_related & (log_p_of_missing < records["log_p"]) & ~is_selected
-    )
+    log_p = records["log_p_of_missing"]
+    n_tested = max(1, int(np.sum(~np.isnan(log_p))))
+    is_clear = log_p < math.log(_LEVEL_TO_WARN / n_tested)
+    would_pass = log_p - math.log(_WEIGHT) < log_p_to_pass
+    lost = np.flatnonzero(is_clear & would_pass & ~is_selected)
     if not len(lost):
         return
-    clearest = lost[np.argsort(log_p_of_missing[lost], kind="stable")][:_MOST_NAMES]
+    clearest = lost[np.argsort(log_p[lost], kind="stable")][:_MOST_NAMES]
     names = get_names()
     listed = ", ".join(repr(names[position]) for position in clearest)
     if len(lost) > _MOST_NAMES:

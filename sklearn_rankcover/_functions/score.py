@@ -8,7 +8,7 @@ import numpy as np
 from .._design.design import Design, read_design
 from .._design.serial import warn_if_rows_are_serial
 from .._design.time import Whitening
-from .._engine.blocks import run_blocks
+from .._engine.blocks import BlockTest, run_blocks
 from .._engine.missing import MISSING
 from .._engine.options import read_options
 from .._engine.problem import Missingness, Problem
@@ -43,6 +43,28 @@ def to_scores(log_p: Array) -> tuple[Array, Array]:
         pvalues = np.exp(log_p)
     log_p /= math.log(10)
     return np.abs(log_p, out=log_p), pvalues
+
+
+def run_test(
+    test: BlockTest,
+    X: Any,
+    categorical_features: Any,
+    outputs: list[Output],
+    design: Design,
+    n_jobs: int | None,
+    verbose: int,
+) -> Array:
+    """Warn if the rows do not look independent, and return each column's record."""
+    if design.is_empty:
+        warn_if_rows_are_serial(X, categorical_features, outputs)
+    if is_dask(X):
+        from .._engine.dask import run_chunks
+
+        return run_chunks(X, categorical_features, test, verbose)
+    table = Table(X, categorical_features)
+    if design.subjects is None:
+        warn_if_rows_are_duplicated(table, outputs)
+    return run_blocks(table, test, n_jobs, verbose)
 
 
 def score_features(
@@ -84,17 +106,9 @@ def score_features(
     if missing == "informative":
         missingness = "include"
     problem = Problem(y, X.shape[0], target_type, design, options, missingness)
-    if strata is None and subjects is None and covariates is None and time is None:
-        warn_if_rows_are_serial(X, categorical_features, problem.outputs)
-    if is_dask(X):
-        from .._engine.dask import run_chunks
-
-        records = run_chunks(X, categorical_features, problem, verbose)
-    else:
-        table = Table(X, categorical_features)
-        if subjects is None:
-            warn_if_rows_are_duplicated(table, problem.outputs)
-        records = run_blocks(table, problem, n_jobs, verbose)
+    records = run_test(
+        problem, X, categorical_features, problem.outputs, design, n_jobs, verbose
+    )
     scores, pvalues = to_scores(records["log_p"].copy())
     n_rows_used = records["n_used"].copy()
     return Scored(

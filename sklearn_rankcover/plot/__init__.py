@@ -10,6 +10,14 @@ except ImportError as error:
 from ._cover import plot_cover
 from ._features import plot_top_features
 from ._gains import plot_gains
+from ._markers import plot_markers
 from ._scores import plot_qq, plot_scores
 
-__all__ = ["plot_cover", "plot_gains", "plot_qq", "plot_scores", "plot_top_features"]
+__all__ = [
+    "plot_cover",
+    "plot_gains",
+    "plot_markers",
+    "plot_qq",
+    "plot_scores",
+    "plot_top_features",
+]

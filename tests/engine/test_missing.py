@@ -37,6 +37,14 @@ def test_no_warning_if_the_column_is_kept_or_by_the_joint_selector(table, recwar
     assert not recwarn.list
 
 
+def test_with_k_it_warns_only_if_the_column_would_be_among_the_best(table):
+    X, y = table
+    with pytest.warns(UserWarning, match="'lab'"):
+        RankCoverSelector(k=1).fit(X, y)
+    X["age"] += 5 * y
+    assert RankCoverSelector(k=1).fit(X, y).get_feature_names_out().tolist() == ["age"]
+
+
 def test_informative_missingness_is_found_and_described(table):
     selector = RankCoverSelector(alpha=0.001, missing="informative").fit(*table)
     assert selector.get_feature_names_out().tolist() == ["age", "lab"]

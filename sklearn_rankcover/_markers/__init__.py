@@ -1,0 +1,1 @@
+"""Compare each class with all the others."""

@@ -1,0 +1,159 @@
+"""Each class against the rest."""
+
+import dask.array as da
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse, stats
+from sklearn.metrics import roc_auc_score
+
+from sklearn_rankcover import rankcover_markers
+from sklearn_rankcover.plot import plot_markers
+
+
+@pytest.fixture
+def cells(rng):
+    """Counts of 12 genes, of which gene i marks class i. Some values are missing."""
+    codes = rng.integers(3, size=300)
+    X = 1.0 * rng.poisson(0.3 + 2 * (codes[:, None] == np.arange(12)))
+    X[:, 10] = rng.normal(size=300)
+    X[rng.random(300) < 0.2, 1::9] = np.nan
+    return X, np.array(["b", "c", "a"])[codes]
+
+
+def test_the_columns_are_those_of_the_plain_definitions(cells):
+    X, y = cells
+    markers = rankcover_markers(X, y)
+    assert markers.columns.tolist() == [
+        *("class", "name", "auc", "score", "pvalue", "qvalue"),
+        *("nonzero_in", "nonzero_out"),
+    ]
+    assert markers["class"].tolist() == np.repeat(["a", "b", "c"], 12).tolist()
+    assert markers["name"][::12].tolist() == ["x2", "x0", "x1"]
+    assert markers["qvalue"].tolist() == pytest.approx(
+        stats.false_discovery_control(markers["pvalue"])
+    )
+    for _, row in markers.iterrows():
+        x = X[:, int(row["name"][1:])]
+        inside = (y == row["class"])[~np.isnan(x)]
+        x = x[~np.isnan(x)]
+        assert row["auc"] == pytest.approx(roc_auc_score(inside, x))
+        assert row["nonzero_in"] == pytest.approx(np.mean(x[inside] != 0))
+        assert row["nonzero_out"] == pytest.approx(np.mean(x[~inside] != 0))
+        expected = -np.log10(stats.mannwhitneyu(x[inside], x[~inside]).pvalue)
+        assert row["score"] == pytest.approx(expected, rel=0.3, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [sparse.csr_array, sparse.coo_matrix, lambda X: da.from_array(X, (100, 5))],
+)
+@pytest.mark.parametrize("design", [None, "strata", "subjects", "covariates"])
+def test_containers_agree(cells, convert, design):
+    X, y = cells
+    given = {design: np.arange(300) % 10} if design else {}
+    expected = rankcover_markers(X, y, **given)
+    found = rankcover_markers(convert(X), y, n_jobs=2, **given)
+    assert found["name"][::12].tolist() == ["x2", "x0", "x1"]
+    by_pair = ["class", "name"]
+    pd.testing.assert_frame_equal(
+        found.sort_values(by_pair, ignore_index=True),
+        expected.sort_values(by_pair, ignore_index=True),
+        rtol=1e-3,
+    )
+
+
+@pytest.mark.parametrize("rate", [0.02, 1, 50])
+def test_type_1_error_rate_with_a_small_class(rng, rate):
+    y = rng.permutation(np.repeat([0, 1, 2], [8, 92, 400]))
+    markers = rankcover_markers(rng.poisson(rate, size=(500, 6_000)), y)
+    for _, pvalues in markers.groupby("class")["pvalue"]:
+        assert np.mean(pvalues <= 0.05) < 0.05 + 3 * 0.003
+        assert np.sum(pvalues <= 0.001) <= stats.poisson(6).isf(0.001)
+    assert np.mean(markers["pvalue"] <= 0.05) > (0.005 if rate < 1 else 0.025)
+
+
+@pytest.mark.filterwarnings("ignore:Neighboring rows")
+def test_subjects_are_the_units(rng):
+    donors = np.repeat(np.arange(30), 20)
+    y = donors % 3
+    X = rng.normal(size=(30, 300))[donors] + rng.normal(size=(600, 300))
+    X[:, 0] += 3 * (y == 1)
+    assert np.mean(rankcover_markers(X, y)["pvalue"] <= 0.05) > 0.3
+    markers = rankcover_markers(X, y, subjects=donors)
+    assert 0.02 < np.mean(markers["pvalue"] <= 0.05) < 0.08
+    assert markers.query("`class` == 1")["name"].iloc[0] == "x0"
+
+
+@pytest.mark.parametrize("design", ["strata", "covariates"])
+def test_a_batch_effect_is_no_marker(rng, design):
+    batch = rng.integers(2, size=600)
+    y = np.where(rng.random(600) < 0.8, batch, 1 - batch)
+    X = np.c_[3 * batch, 3 * batch - y] + rng.normal(size=(600, 2))
+    markers = rankcover_markers(X, y, **{design: batch}).query("`class` == 0")
+    assert markers["name"].tolist() == ["x1", "x0"]
+    assert markers["pvalue"].iloc[0] < 1e-8 < 0.01 < markers["pvalue"].iloc[1]
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_untidy_columns(rng, frame):
+    y = pd.Series(
+        pd.Categorical.from_codes(rng.integers(3, size=90), ["z", "y", "x", "w"])
+    )
+    X = frame(
+        {
+            "text": np.where(y == "z", "u", "v"),
+            "constant": np.ones(90),
+            "empty": np.full(90, np.nan),
+            "one class": np.where(y == "x", rng.random(90), np.nan),
+        }
+    )
+    markers = rankcover_markers(X, y, correction=None)
+    assert markers["class"].unique().tolist() == ["z", "y", "x"]
+    first = markers[:4].set_index("name")
+    assert first.loc["text", "qvalue"] < 1e-10
+    assert first["pvalue"].drop("text").tolist() == [1, 1, 1]
+    assert first["auc"].dropna().to_dict() == {"constant": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"y": np.linspace(0, 1, 300)}, "300 distinct values .* RankCoverSelector"),
+        ({"y": np.eye(300)[:, :2]}, "one column"),
+        ({"y": np.ones(300)}, "constant"),
+        ({"correction": "fdr"}, "correction"),
+        ({"subjects": [1, 2]}, "subjects have different lengths"),
+    ],
+)
+def test_refusals(cells, change, message):
+    with pytest.raises(ValueError, match=message):
+        rankcover_markers(**{"X": cells[0], "y": cells[1], **change})
+
+
+def test_the_plot_shows_each_class_for_each_marker(cells):
+    markers = rankcover_markers(*cells)
+    ax = plot_markers(markers, n_features=1)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["x2", "x0", "x1"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b", "c"]
+    (dots,) = ax.collections
+    on_diagonal = np.ptp(dots.get_offsets(), axis=1) == 0
+    assert ((dots.get_array() > 0.8) == on_diagonal).all()
+    assert (
+        dots.get_sizes()[on_diagonal].min() > 2 * dots.get_sizes()[~on_diagonal].max()
+    )
+    _, given = plt.subplots()
+    assert plot_markers(markers, ax=given) is given
+    plt.close("all")
+
+
+def test_the_plot_refuses_what_it_cannot_draw(cells):
+    markers = rankcover_markers(*cells)
+    with pytest.raises(ValueError, match="no markers to plot"):
+        plot_markers(markers.assign(qvalue=1))
+    with pytest.raises(ValueError, match="from rankcover_markers"):
+        plot_markers(markers.drop(columns="auc"))
+    with pytest.raises(ValueError, match="n_features"):
+        plot_markers(markers, 0)
