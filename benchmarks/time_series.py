@@ -110,7 +110,7 @@ def prewhitened_regression(x, y):
 
 
 def time_power():
-    """Power on a line in 400 rows: ours, regression on prewhitened series, and ratio."""
+    """Power on a line in 400 rows: ours / regression on prewhitened series."""
 
     def row(phi, alpha, slope):
         rng = np.random.default_rng(0)

@@ -10,9 +10,10 @@ from .._design.cox import martingale_residuals
 from .._design.design import Design
 from .._design.projection import Projection
 from .._inputs.target import Output
+from .._parts import choice
 from .._parts.contingency.bins import Bins, bin_categories, bin_ranks
 from .._parts.residual.features import take_columns
-from .._parts.variables import Features
+from .._parts.variables import Features, Target
 from .._ranks.kernels import Ranked
 from .._typing import Array
 from .effects import ordered_levels
@@ -129,9 +130,9 @@ class Describer:
         The design, in the same rows.
     effects : callable or None
         Gives the correlation and the highest class of numeric columns.
-    unadjusted : callable or None
-        Gives the log Bayes factor per row of columns, ignoring the design. None means
-        that the findings hold it already, or that there is none.
+    unadjusted : Target or None
+        The ranked output without the design, for the Bayes factor. None means that the
+        findings hold that already, or that there is none, as for survival.
     """
 
     def __init__(
@@ -139,15 +140,15 @@ class Describer:
         output: Output,
         design: Design,
         effects: Effects | None,
-        unadjusted: Callable[[Features], Array] | None,
+        unadjusted: Target | None,
     ) -> None:
         n_rows = len(output.values)
         self._output = output
         self._effects = effects
         self._unadjusted = unadjusted
-        #: The table gives the trend's z only if the rows are exchangeable.
-        self._is_exchangeable = (
-            design.subjects is None and output.events is None and not design.covariates
+        self._n_subjects = 0 if design.subjects is None else design.subjects.max() + 1
+        self._is_exchangeable = not (
+            self._n_subjects or design.covariates or output.kind == "survival"
         )
         projection = None
         if design.strata is not None or design.covariates:
@@ -177,7 +178,10 @@ class Describer:
             if len(columns):
                 with np.errstate(under="ignore"):
                     parts = self._describe(
-                        take_features(x, columns), found[columns], is_numeric
+                        take_features(x, columns),
+                        found[columns],
+                        described["correlation"][columns],
+                        is_numeric,
                     )
                 for name, values in parts.items():
                     described[name][columns] = values
@@ -188,7 +192,7 @@ class Describer:
         return described
 
     def _describe(
-        self, x: Features, found: Array, is_numeric: bool
+        self, x: Features, found: Array, correlation: Array, is_numeric: bool
     ) -> dict[str, Array]:
         """Describe significant columns that are all numeric or all categorical."""
         ranked = x.ranked
@@ -199,7 +203,7 @@ class Describer:
         table, marginal, partial = self._target.correlate(ranked, bins, is_numeric)
         by_bayes_factor = found["information"]
         if self._unadjusted is not None:
-            by_bayes_factor = self._unadjusted(x)
+            by_bayes_factor = choice.information(x, x.testable, self._unadjusted)
         before = smooth_information(marginal.strengths)
         after = smooth_information(partial.strengths)
         information = marginal_information(by_bayes_factor, before, table)
@@ -211,19 +215,25 @@ class Describer:
             "information": information,
             "relation": shape.relations(information),
         }
-        if is_numeric and self._numbers is not None:
+        if not is_numeric:
+            return parts
+        if self._numbers is not None:
             _, _, partial = self._numbers.correlate(ranked, bins, is_numeric)
-            parts["trend"] = self._trend(partial, found) * Shape(partial).has_direction
-        elif is_numeric and self._output.direction:
-            parts["trend"] = self._trend(partial, found) * shape.has_direction
+            shape = Shape(partial)
+        if self._numbers is not None or self._output.direction:
+            parts["trend"] = (
+                self._trend(partial, found, correlation) * shape.has_direction
+            )
         return parts
 
-    def _trend(self, partial: Correlations, found: Array) -> Array:
+    def _trend(self, partial: Correlations, found: Array, correlation: Array) -> Array:
         """Return the sign of each trend that is clear, and else 0."""
         if self._is_exchangeable:
             z = partial.matrix[:, 0, 0] * np.sqrt(partial.association.n_free)
         else:
             z = found["trend"] * (self._output.direction or 1)
+            # The test of one row per subject gives no z.
+            z = np.where(z, z, np.nan_to_num(correlation) * np.sqrt(self._n_subjects))
         return np.sign(z) * (np.abs(z) > _CLEAR_TREND)
 
 

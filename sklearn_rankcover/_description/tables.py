@@ -7,7 +7,7 @@ from scipy import sparse
 
 from .._design.projection import Projection
 from .._parts.contingency.bins import Bins, missing_cells
-from .._parts.contingency.kernels import count_cells
+from .._parts.contingency.tables import cross
 from .._ranks.kernels import Ranked
 from .._typing import Array
 
@@ -29,26 +29,12 @@ class Association(NamedTuple):
     n_free: Array
 
 
-def count_table(bins: Bins, labels: Array) -> Array:
-    """Count the rows of each bin and label, as (n_columns, n_bins, n_labels).
-
-    The rows that a sparse column doesn't list are left for ``fill_unlisted``.
-    """
-    table = np.zeros((*bins.counts.shape, labels.max() + 1))
-    count_cells(
-        bins.order, bins.starts, bins.stops, bins.bin_of_segment, labels[None], table
-    )
-    return table
-
-
 def whole_table(x: Ranked, bins: Bins, labels: Array) -> Array:
     """Count the rows of each bin and label, as (n_columns, n_bins, n_labels)."""
-    table = count_table(bins, labels)
-    unlisted = np.bincount(labels) - table.sum(axis=1)
+    totals = np.tile(np.bincount(labels), (len(x.order), 1))
     columns, rows = missing_cells(x)
-    np.subtract.at(unlisted, (columns, labels[rows]), 1)
-    table[np.arange(len(table)), bins.largest_bin] += unlisted
-    return table
+    np.subtract.at(totals, (columns, labels[rows]), 1)
+    return cross(bins, labels[None], totals)
 
 
 def association(table: Array, excess: Array, n_parameters: int) -> Association:

@@ -25,7 +25,7 @@ from .._parts.residual.models import take_output
 from .._parts.variables import Features, Options, Target
 from .._typing import Array
 from . import missing
-from .ranking import rank_block
+from .ranking import rank_block, rank_target
 from .strata import Strata, usable_strata
 from .subjects import SubjectTarget, reread_by_subject
 from .targets import PlainTarget, RowTarget, is_adjustable, row_target
@@ -99,13 +99,10 @@ def _describer(
     else:
         effects = target.effects
         is_adjusted = output.events is None
-    if not is_adjusted:
-        return Describer(output, design, effects, None)
-    # Every method gives the same information, and this one is the quickest.
-    unadjusted = PlainTarget(
-        output, Strata(None, None), options._replace(method="dcor")
-    )
-    return Describer(output, design, effects, unadjusted.information)
+    unadjusted = None
+    if is_adjusted:
+        unadjusted = rank_target(output, Strata(None, None), options.seed)
+    return Describer(output, design, effects, unadjusted)
 
 
 class Problem:

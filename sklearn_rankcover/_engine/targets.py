@@ -24,10 +24,6 @@ class PlainTarget:
         """Return a ``FINDING`` for each column."""
         return find(x, self.ranked, self._options)
 
-    def information(self, x: Features) -> Array:
-        """Return each column's log Bayes factor per row, or 0 if that is negative."""
-        return self.find(x)["information"]
-
 
 RowTarget: TypeAlias = PlainTarget | ResidualTarget
 

@@ -29,7 +29,9 @@ def _best_markers(markers: Any, n_features: int) -> Any:
             f"No feature is higher in any class at a q-value of {_ALPHA}, so there are "
             "no markers to plot."
         )
-    return best.drop_duplicates("name")
+    return best[
+        best["auc"] == best.groupby("name")["auc"].transform("max")
+    ].drop_duplicates("name")
 
 
 def _add_size_legend(ax: Axes) -> None:
@@ -72,7 +74,7 @@ def plot_markers(markers: Any, n_features: int = 5, ax: Axes | None = None) -> A
     n_features : int, default=5
         The most features to draw for each class. Only those that are higher in it, with
         a q-value of at most 0.05, are drawn. One that marks several classes is drawn
-        once.
+        once, with the class in which its AUC is highest.
     ax : Axes, default=None
         Where to draw. None makes a new figure.
 

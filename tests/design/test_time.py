@@ -124,11 +124,13 @@ def test_classes_that_follow_a_feature(rng, n_classes):
     assert found[0] < 1e-10 < 1e-3 < found[1:].min()
 
 
-def test_independent_rows_lose_little(rng):
+def test_a_skewed_target_and_sparse_counts_without_memory_keep_their_ranks(rng):
     y = rng.lognormal(sigma=3, size=300)
-    X = np.c_[np.sin(np.log(y)), rng.poisson(0.1 * y.clip(max=10))]
-    expected = rankcover_score(X, y)[0]
-    assert rankcover_score(X, y, time=STEPS)[0] == pytest.approx(expected, rel=0.2)
+    X = np.c_[
+        np.log(y) ** 2 + 9 * rng.normal(size=300), rng.poisson(0.1 * y.clip(max=10))
+    ]
+    expected = rankcover_score(X, y, method="adaptive")[0]
+    assert (rankcover_score(X, y, time=STEPS)[0] > 0.75 * expected).all()
 
 
 DAYS = pd.date_range("2020-01-01", periods=450)

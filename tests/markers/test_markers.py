@@ -157,3 +157,13 @@ def test_the_plot_refuses_what_it_cannot_draw(cells):
         plot_markers(markers.drop(columns="auc"))
     with pytest.raises(ValueError, match="n_features"):
         plot_markers(markers, 0)
+
+
+def test_a_rare_gene_in_a_small_class_gets_fishers_p_value():
+    y = np.arange(5_000) * 37 % 100 == 0
+    X = np.zeros((5_000, 1))
+    X[np.flatnonzero(y)[:6]] = X[np.flatnonzero(~y)[::150]] = 1
+    exact = stats.hypergeom(5_000, int(X.sum()), 50).sf(5)
+    assert rankcover_markers(X, y)["pvalue"].tolist() == pytest.approx(
+        [exact] * 2, rel=0.2
+    )
