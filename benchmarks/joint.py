@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector
-from tests.joint_tables import N_CAUSES, causes_of, copied_causes, xor
+from tests.joint.tables import N_CAUSES, causes_of, copied_causes, xor
 
 from .report import print_table, run_parts
 from .speed import peak_megabytes, seconds

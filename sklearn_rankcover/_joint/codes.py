@@ -1,4 +1,4 @@
-"""The candidates, as small codes that depend on nothing but their ranks."""
+"""Candidate features as small integer codes that depend only on their ranks."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,42 +7,67 @@ import numpy as np
 
 from .._engine.blocks import count_threads, map_threads
 from .._typing import Array
-from .kernels import Packed
 
-#: Ranks are rounded to this many steps, which 2 to 6 bins divide evenly.
-N_STEPS = 240
-#: The code of a gap in an ordered column.
-GAP = N_STEPS
-MOST_CATEGORIES = 4_096
-_LEAST_VALUES_FOR_THREADS = 2**21
+MAX_CATEGORIES = 4_096
+_MIN_VALUES_FOR_THREADS = 2**21
 
 
-class Coded(NamedTuple):
-    """One column. If over half is its commonest code, only other ``rows`` are held."""
+class CodedColumn(NamedTuple):
+    """One feature's codes. If over half are the same, only the others are listed."""
 
+    #: The code in each listed row.
     codes: Array
+    #: The listed rows, or None if all are listed.
     rows: Array | None
-    counts: Array
+    #: The code in the rows that are not listed.
+    fill: int
     categorical: bool
 
 
-def rank_steps(values: Array, n_more_zeros: int = 0) -> Array:
-    """The step of each value's mid-rank among those that are present."""
-    is_present = ~np.isnan(values)
-    # Zeros are set aside, so that a sparse column costs a short sort.
-    listed = np.flatnonzero(is_present & (values != 0))
-    levels, level_of = np.unique(np.append(values[listed], 0), return_inverse=True)
-    counts = np.bincount(level_of[:-1], minlength=len(levels))
-    n_present = is_present.sum() + n_more_zeros
-    counts[level_of[-1]] = n_present - len(listed)
-    steps = (2 * np.cumsum(counts) - counts) * N_STEPS // max(1, 2 * n_present)
-    codes = np.where(is_present, np.uint16(steps[level_of[-1]]), np.uint16(GAP))
-    codes[listed] = steps[level_of[:-1]]
+def count_steps(n_rows: int) -> int:
+    """Return the number of steps that ranks are rounded to.
+
+    It is a multiple of 60, which 2 to 6 bins divide evenly. Rounding adds noise that
+    only a large sample can detect, and in a small one fewer steps are faster.
+    """
+    return 60 * min(max(n_rows // 250, 1), 4)
+
+
+def _tie_bounds(ordered: Array) -> tuple[Array, Array]:
+    """Return the start and the stop of each value's run of ties, in sorted rows."""
+    places = np.arange(ordered.shape[1], dtype=np.int32)
+    is_first = np.ones(ordered.shape, bool)
+    is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    is_last = np.roll(is_first, -1, axis=1)
+    starts = np.maximum.accumulate(is_first * places, axis=1)
+    n_after = np.maximum.accumulate(is_last[:, ::-1] * places, axis=1)[:, ::-1]
+    return starts, len(places) - n_after
+
+
+def rank_codes(columns: Array, n_steps: int, n_more_zeros: int = 0) -> Array:
+    """Round each value's mid-rank to ``floor(n_steps * (rank - 1/2) / n_present)``.
+
+    ``columns`` and the result have shape (n_columns, n_rows). A missing value gets the
+    code ``n_steps``. Each column is ranked as if it held ``n_more_zeros`` more zeros,
+    which needs it to hold at least one.
+    """
+    order = np.argsort(columns, axis=1)
+    ordered = np.take_along_axis(columns, order, axis=1)
+    starts, stops = _tie_bounds(ordered)
+    twice_rank = np.add(starts, stops, dtype=float)
+    if n_more_zeros:
+        twice_rank += n_more_zeros * (1 + np.sign(ordered))
+    is_missing = np.isnan(ordered)
+    n_present = columns.shape[1] + n_more_zeros - is_missing.sum(axis=1, keepdims=True)
+    steps = twice_rank * n_steps / np.maximum(2 * n_present, 1)
+    steps[is_missing] = n_steps
+    codes = np.empty(columns.shape, np.uint16)
+    np.put_along_axis(codes, order, steps, axis=1)
     return codes
 
 
 def by_frequency(values: Array) -> tuple[Array, Array]:
-    """Number values from the commonest, whatever their names, and count each."""
+    """Give the most frequent value the number 0, and so on. Also return the counts."""
     _, first, level_of, counts = np.unique(
         values, return_index=True, return_inverse=True, return_counts=True
     )
@@ -50,81 +75,117 @@ def by_frequency(values: Array) -> tuple[Array, Array]:
     return np.argsort(order)[level_of], counts[order]
 
 
-def category_codes(values: Array) -> Array:
-    """A gap is a category. Those of one row, which predict nothing, share a code."""
+def _category_codes(values: Array) -> Array:
+    """Code categories, of which NaN is one. Those seen only once share a code."""
     codes, counts = by_frequency(values)
-    return np.minimum(codes, min((counts > 1).sum(), MOST_CATEGORIES - 1))
+    return np.minimum(codes, min((counts > 1).sum(), MAX_CATEGORIES - 1))
 
 
-def compress(codes: Array, categorical: bool) -> Coded:
-    """Hold a column in the form that is smaller for its values, however it came."""
-    counts = np.bincount(codes, minlength=0 if categorical else GAP + 1)
-    codes = codes.astype(np.uint16, copy=False)
-    if 2 * counts.max() <= len(codes):
-        return Coded(codes, None, counts, categorical)
-    rows = np.flatnonzero(codes != counts.argmax()).astype(np.uint32)
-    return Coded(codes[rows], rows, counts, categorical)
+def compress(codes: Array, categorical: Array) -> list[CodedColumn]:
+    """Store each row of ``codes`` in the smaller form, whether X was sparse or not."""
+    # A code that fills over half of a column is its median.
+    middle = codes.shape[1] // 2
+    medians = np.sort(codes, axis=1, kind="stable")[:, middle]
+    differs = codes != medians[:, None]
+    is_sparse = 2 * differs.sum(axis=1) < codes.shape[1]
+    coded = []
+    for j, is_categorical in enumerate(categorical.tolist()):
+        if is_sparse[j]:
+            rows = np.flatnonzero(differs[j]).astype(np.uint32)
+            coded.append(CodedColumn(codes[j, rows], rows, medians[j], is_categorical))
+        else:
+            coded.append(CodedColumn(codes[j], None, 0, is_categorical))
+    return coded
 
 
-def encode(columns: Array, categorical: Array) -> list[Coded]:
-    """Code each row of an array of floats."""
-    return [
-        compress((category_codes if is_category else rank_steps)(values), is_category)
-        for values, is_category in zip(columns, categorical.tolist(), strict=True)
-    ]
+def encode(columns: Array, categorical: Array) -> list[CodedColumn]:
+    """Code an array of floats of shape (n_columns, n_rows)."""
+    codes = rank_codes(columns, count_steps(columns.shape[1]))
+    for j in np.flatnonzero(categorical):
+        codes[j] = _category_codes(columns[j])
+    return compress(codes, categorical)
 
 
-def encode_thin(values: Array, rows: Array, n_rows: int, categorical: bool) -> Coded:
-    """What ``encode`` gives for a column that is 0 in all but a few ``rows``."""
-    n_zeros = n_rows - len(values)
+def encode_sparse(
+    values: Array, rows: Array, n_rows: int, categorical: bool
+) -> CodedColumn:
+    """Do as ``encode`` does, for a column that is 0 in all but a few ``rows``."""
     if categorical:
-        mode, codes = 0, np.minimum(1 + category_codes(values), MOST_CATEGORIES - 1)
-    else:
-        steps = rank_steps(np.append(values, 0), n_zeros - 1)
-        mode, codes = steps[-1], steps[:-1]
-    counts = np.bincount(codes, minlength=1 if categorical else GAP + 1)
-    counts[mode] += n_zeros
-    return Coded(codes.astype(np.uint16), rows.astype(np.uint32), counts, categorical)
+        codes = np.minimum(1 + _category_codes(values), MAX_CATEGORIES - 1)
+        return CodedColumn(codes.astype(np.uint16), rows.astype(np.uint32), 0, True)
+    with_a_zero = np.append(values, 0)[None]
+    n_more_zeros = n_rows - with_a_zero.size
+    codes = rank_codes(with_a_zero, count_steps(n_rows), n_more_zeros)[0]
+    return CodedColumn(codes[:-1], rows.astype(np.uint32), codes[-1], False)
 
 
 class Columns:
-    """Coded columns, laid out for the kernels."""
+    """Coded columns, joined end to end for the kernels.
 
-    def __init__(self, coded: list[Coded], n_rows: int, n_jobs: int | None) -> None:
-        self.n_rows, self._n_threads = n_rows, count_threads(n_jobs)
-        self.counts = [column.counts for column in coded]
+    Attributes
+    ----------
+    layout : tuple of arrays
+        The first four arguments of the kernels in ``kernels.py`` that read columns.
+    fill : ndarray of shape (n_columns,)
+        Each column's code in the rows that it does not list.
+    n_levels : ndarray of shape (n_columns,)
+        One more than the largest code that each column can have.
+    """
+
+    def __init__(
+        self, coded: list[CodedColumn], n_rows: int, n_jobs: int | None
+    ) -> None:
+        self.n_rows = n_rows
+        self.n_steps = count_steps(n_rows)
         self.categorical = np.array([column.categorical for column in coded])
-        self.n_filled = np.array([np.count_nonzero(each) for each in self.counts])
+        self.fill = np.array([column.fill for column in coded], np.int64)
+        self.n_levels = np.full(len(coded), self.n_steps + 1)
+        for j in np.flatnonzero(self.categorical):
+            self.n_levels[j] = coded[j].codes.max(initial=self.fill[j]) + 1
+        self._n_threads = count_threads(n_jobs)
+
         lengths = np.array([len(column.codes) for column in coded])
-        listed = lengths * (lengths < n_rows)
-        rows = [column.rows for column in coded if column.rows is not None]
-        self.packed = Packed(
-            codes=np.concatenate([column.codes for column in coded]),
-            starts=np.r_[0, np.cumsum(lengths)],
-            rows=np.concatenate([np.arange(n_rows, dtype=np.uint32), *rows]),
-            row_starts=(n_rows + np.cumsum(listed) - listed) * (lengths < n_rows),
-            mode=np.array([each.argmax() for each in self.counts]),
-            n_levels=np.array([len(each) for each in self.counts]),
-            categorical=self.categorical.astype(np.int64),
-        )
+        codes = np.concatenate([column.codes for column in coded])
+        starts = np.r_[0, np.cumsum(lengths)]
+        # The columns that list every row share the first run of row numbers.
+        listed = [column.rows for column in coded if column.rows is not None]
+        rows = np.concatenate([np.arange(n_rows, dtype=np.uint32), *listed])
+        self.is_sparse = lengths < n_rows
+        row_stops = n_rows + np.cumsum(lengths * self.is_sparse)
+        row_starts = np.where(self.is_sparse, row_stops - lengths, 0)
+        self.layout = codes, starts, rows, row_starts
 
     def __len__(self) -> int:
-        return len(self.counts)
+        return len(self.categorical)
 
     def codes(self, column: int) -> Array:
-        """A column's code in every row."""
-        packed = self.packed
-        held = packed.codes[packed.starts[column] : packed.starts[column + 1]]
-        if len(held) == self.n_rows:
-            return held
-        codes = np.full(self.n_rows, packed.mode[column], np.uint16)
-        codes[packed.rows[packed.row_starts[column] :][: len(held)]] = held
-        return codes
+        """Return a column's code in every row."""
+        codes, starts, rows, row_starts = self.layout
+        listed = codes[starts[column] : starts[column + 1]]
+        if len(listed) == self.n_rows:
+            return listed
+        whole = np.full(self.n_rows, self.fill[column], np.uint16)
+        whole[rows[row_starts[column] :][: len(listed)]] = listed
+        return whole
 
-    def map(self, function: Callable[[Array], Array], columns: Array) -> Array:
-        """Join a function's results for parts of the columns, run on threads."""
-        n_values = np.diff(self.packed.starts)[columns].sum()
-        if self._n_threads == 1 or n_values < _LEAST_VALUES_FOR_THREADS:
+    def map(
+        self, function: Callable[[Array], Array], columns: Array, size: int
+    ) -> Array:
+        """Apply a function to ``size`` columns at a time, and join the results.
+
+        The batches run on threads if there is enough work.
+        """
+        size = max(1, min(size, _MIN_VALUES_FOR_THREADS // self._mean_length))
+        if len(columns) <= size:
             return function(columns)
-        parts = np.array_split(columns, self._n_threads)
-        return np.concatenate(list(map_threads(function, parts, self._n_threads)))
+        parts = np.split(columns, range(size, len(columns), size))
+        if self._n_threads > 1 and self._is_large(columns):
+            return np.concatenate(list(map_threads(function, parts, self._n_threads)))
+        return np.concatenate([function(part) for part in parts])
+
+    @property
+    def _mean_length(self) -> int:
+        return 1 + len(self.layout[0]) // len(self)
+
+    def _is_large(self, columns: Array) -> bool:
+        return len(columns) * self._mean_length >= _MIN_VALUES_FOR_THREADS

@@ -1,199 +1,189 @@
-"""The loops over rows. Each column's result depends on that column alone."""
+"""The joint selector's loops over rows.
 
-from typing import NamedTuple
+Two of them read the columns of a ``Columns``, through its ``layout``:
+
+codes : ndarray of uint16
+    The listed codes of all columns, end to end.
+starts : ndarray of shape (n_columns + 1,)
+    Column ``j`` has ``codes[starts[j] : starts[j + 1]]``.
+rows : ndarray of uint32
+    The rows that those codes are in.
+row_starts : ndarray of shape (n_columns,)
+    Where each column's rows begin in ``rows``.
+"""
 
 import numpy as np
 
-from .._jit.compiler import kernel, summing
+from .._jit.compiler import kernel
 from .._jit.simd import count_ones
 from .._typing import Array
 
-N_SCORES = 8
 
-
-class Packed(NamedTuple):
-    """Columns of small codes. One that is mostly its ``mode`` lists only other rows."""
-
-    codes: Array
-    #: Column ``j`` has the codes from ``starts[j]`` up to ``starts[j + 1]``.
-    starts: Array
-    rows: Array
-    #: Where its rows begin. Columns that list every row share one run.
-    row_starts: Array
-    mode: Array
-    n_levels: Array
-    categorical: Array
-
-
-@summing
-def project(
-    packed: Packed,
+@kernel
+def sum_by_level(
+    codes: Array,
+    starts: Array,
+    rows: Array,
+    row_starts: Array,
     columns: Array,
-    residual: Array,
-    scores: Array,
-    weights: Array,
-    weight_starts: Array,
-    sums: Array,
+    values: Array,
     out: Array,
 ) -> None:
-    """Sum each centred row of ``residual`` within levels, and reduce those sums.
+    """Sum some variables over the listed rows of each level of each column.
 
-    ``out[i, k]`` gets their products with each row of ``scores``, if the column is
-    ordered. For categories, its first entry gets their squares times the levels'
-    ``weights``. ``sums`` is work space.
+    Parameters
+    ----------
+    codes, starts, rows, row_starts : ndarray
+        The layout of the columns. See the module's docstring.
+    columns : ndarray of shape (n_wanted,)
+        The columns to read.
+    values : ndarray of shape (n_variables, n_rows)
+        The variables to sum.
+    out : ndarray of shape (n_wanted, n_variables, n_levels)
+        The sums are added to it.
     """
     for i in range(len(columns)):
-        j = columns[i]
-        codes = packed.codes[packed.starts[j] : packed.starts[j + 1]]
-        rows, n_levels = packed.rows[packed.row_starts[j] :], packed.n_levels[j]
-        level_weights = weights[weight_starts[j] :]
-        for k in range(len(residual)):
-            for level in range(n_levels):
-                sums[level] = 0
-            for entry in range(len(codes)):
-                sums[codes[entry]] += residual[k, rows[entry]]
-            listed = 0.0
-            for level in range(n_levels):
-                listed += sums[level]
-            sums[packed.mode[j]] -= listed
-            if packed.categorical[j]:
-                for level in range(n_levels):
-                    out[i, k, 0] += sums[level] * sums[level] * level_weights[level]
-                continue
-            for d in range(N_SCORES):
-                product = 0.0
-                for level in range(n_levels):
-                    product += sums[level] * scores[d, level]
-                out[i, k, d] = product
+        column = columns[i]
+        own_codes = codes[starts[column] : starts[column + 1]]
+        own_rows = rows[row_starts[column] :]
+        for variable in range(len(values)):
+            for entry in range(len(own_codes)):
+                out[i, variable, own_codes[entry]] += values[variable, own_rows[entry]]
 
 
 @kernel
-def conditional_information(
-    packed: Packed,
+def count_by_bin(
+    codes: Array,
+    starts: Array,
+    rows: Array,
+    row_starts: Array,
     columns: Array,
     bin_of: Array,
     cells: Array,
-    totals: Array,
-    x_log_x: Array,
-    counts: Array,
     out: Array,
 ) -> None:
-    """Cross each column's bins with ``cells``, which are groups by classes.
+    """Count each column's listed rows in a contingency table of bins by cells.
 
-    ``totals`` counts the rows of each group and class. ``out[i]`` gets minus the
-    entropy of the class given the bin and the group, times the rows, and then the
-    table's degrees of freedom. ``bin_of`` has a row for ordered columns and one for
-    categories. ``counts`` is work space, and holds zeros before and after.
+    Parameters
+    ----------
+    codes, starts, rows, row_starts : ndarray
+        The layout of the columns. See the module's docstring.
+    columns : ndarray of shape (n_wanted,)
+        The columns to read.
+    bin_of : ndarray of shape (n_levels,)
+        The bin of each code.
+    cells : ndarray of shape (n_rows,)
+        The cell of each row.
+    out : ndarray of shape (n_bins, n_cells, n_wanted)
+        The counts are added to it.
     """
-    n_groups, n_classes = totals.shape
     for i in range(len(columns)):
-        j = columns[i]
-        codes = packed.codes[packed.starts[j] : packed.starts[j + 1]]
-        rows, bins = packed.rows[packed.row_starts[j] :], bin_of[packed.categorical[j]]
-        for entry in range(len(codes)):
-            counts[bins[codes[entry]], cells[rows[entry]]] += 1
-        n_bins = bins[packed.n_levels[j] - 1] + 1
-        log_likelihood, freedom = 0.0, 0
-        for group in range(n_groups):
-            first, n_present, n_filled = group * n_classes, 0, 0
-            for c in range(n_classes):
-                unlisted = totals[group, c]
-                n_present += unlisted > 0
-                for b in range(n_bins):
-                    unlisted -= counts[b, first + c]
-                counts[bins[packed.mode[j]], first + c] += unlisted
-            for b in range(n_bins):
-                size = 0
-                for cell in range(first, first + n_classes):
-                    size += counts[b, cell]
-                    log_likelihood += x_log_x[counts[b, cell]]
-                    counts[b, cell] = 0
-                log_likelihood -= x_log_x[size]
-                n_filled += size > 0
-            if n_filled:
-                freedom += (n_filled - 1) * (n_present - 1)
-        out[i, 0], out[i, 1] = log_likelihood, freedom
+        column = columns[i]
+        own_codes = codes[starts[column] : starts[column + 1]]
+        own_rows = rows[row_starts[column] :]
+        for entry in range(len(own_codes)):
+            out[bin_of[own_codes[entry]], cells[own_rows[entry]], i] += 1
 
 
 @kernel
-def nearest(distances: Array, least: Array, out: Array) -> None:
-    """The places of each row's least distances, in order. ``least`` is work space."""
+def find_nearest(distances: Array, smallest: Array, out: Array) -> None:
+    """Find the smallest distances in each row, by insertion into a sorted list.
+
+    Parameters
+    ----------
+    distances : ndarray of shape (n_rows, n_rows)
+        Each row must have at least ``n_neighbors`` finite ones.
+    smallest : ndarray of shape (n_rows, n_neighbors)
+        Holds infinity, and receives the distances in increasing order.
+    out : ndarray of shape (n_rows, n_neighbors)
+        Receives their positions.
+    """
     last = out.shape[1] - 1
     for row in range(len(distances)):
-        for place in range(last + 1):
-            least[place] = np.inf
         for other in range(distances.shape[1]):
             distance = distances[row, other]
-            if distance < least[last]:
+            if distance < smallest[row, last]:
                 place = last
-                while place > 0 and least[place - 1] > distance:
-                    least[place], out[row, place] = (
-                        least[place - 1],
-                        out[row, place - 1],
-                    )
+                while place > 0 and smallest[row, place - 1] > distance:
+                    smallest[row, place] = smallest[row, place - 1]
+                    out[row, place] = out[row, place - 1]
                     place -= 1
-                least[place], out[row, place] = distance, other
+                smallest[row, place] = distance
+                out[row, place] = other
 
 
 @kernel
-def sum_differences(values: Array, near: Array, weights: Array, out: Array) -> None:
-    """For each column, sum over neighbours d, d² and d times their weight.
+def sum_differences(values: Array, nearest: Array, weights: Array, out: Array) -> None:
+    """Sum each column's differences between rows and their neighbors.
 
-    d is the difference of their values, or 1 if that is less.
+    Parameters
+    ----------
+    values : ndarray of shape (n_rows, n_columns)
+        The difference ``d`` of two values is their distance, or 1 if that is less.
+    nearest : ndarray of shape (n_rows, n_neighbors)
+        The neighbors of each row.
+    weights : ndarray of shape (n_rows, n_neighbors)
+        A weight for each pair of a row and a neighbor.
+    out : ndarray of shape (3, n_columns)
+        The sums of ``d``, ``d²`` and ``weight * d`` are added to it.
     """
-    plain, squared, weighted = out[0], out[1], out[2]
-    for row in range(near.shape[0]):
-        for place in range(near.shape[1]):
-            own, other = values[row], values[near[row, place]]
+    for row in range(nearest.shape[0]):
+        for place in range(nearest.shape[1]):
+            other = nearest[row, place]
             weight = weights[row, place]
-            for j in range(len(own)):
-                difference = min(abs(own[j] - other[j]), np.float32(1))
-                plain[j] += difference
-                squared[j] += difference * difference
-                weighted[j] += difference * weight
+            for j in range(values.shape[1]):
+                difference = abs(values[row, j] - values[other, j])
+                if difference > 1:
+                    difference = np.float32(1)
+                out[0, j] += difference
+                out[1, j] += difference * difference
+                out[2, j] += difference * weight
 
 
 @kernel
-def best_partners(
+def sum_pair_covariances(
     columns: Array,
-    bits: Array,
+    words: Array,
     word_starts: Array,
-    sizes: Array,
     ones: Array,
-    scales: Array,
-    work: Array,
+    inverse_sizes: Array,
     both: Array,
-    out: Array,
+    sums: Array,
+    squares: Array,
 ) -> None:
-    """For each column, the earlier one whose covariance with it differs most by group.
+    """Sum, over groups of rows, the covariance of binary columns with all earlier ones.
 
-    ``bits`` is words by columns, with a run of words for each group of rows. The
-    groups have ``sizes`` rows, of which ``ones`` are set in each column. ``scales``
-    are one over the columns' variances. ``out[i]`` gets the chi-square and the partner.
+    The excess of two columns in a group is the number of rows in which both are 1, less
+    the number that independence would give: their covariance times the group's size.
+
+    Parameters
+    ----------
+    columns : ndarray of shape (n_wanted,)
+        The columns to pair with those before them.
+    words : ndarray of int64, of shape (n_words, n_columns)
+        The columns as bits, sorted by group.
+    word_starts : ndarray of shape (n_groups + 1,)
+        Group ``g`` has ``words[word_starts[g] : word_starts[g + 1]]``.
+    ones : ndarray of shape (n_groups, n_columns)
+        The number of ones that each column has in each group.
+    inverse_sizes : ndarray of shape (n_groups,)
+        One over the number of rows in each group.
+    both : ndarray of shape (max(columns) + 1,)
+        A work buffer, which holds zeros before and after.
+    sums, squares : ndarray of shape (n_wanted, max(columns) + 1)
+        The sums of ``excess`` and of ``excess² / size`` are added to them.
     """
-    total, squares, n_rows = work[0], work[1], 0.0
-    for size in sizes:
-        n_rows += size
     for i in range(len(columns)):
         a = columns[i]
-        for b in range(a):
-            total[b] = squares[b] = 0
-        for group in range(len(sizes)):
-            for b in range(a):
-                both[b] = 0
+        for group in range(len(inverse_sizes)):
             for word in range(word_starts[group], word_starts[group + 1]):
-                own, others = bits[word, a], bits[word]
+                own = words[word, a]
                 for b in range(a):
-                    both[b] += count_ones(own & others[b])
-            set_in, weight = ones[group], 1 / sizes[group]
-            share = set_in[a] * weight
+                    both[b] += count_ones(own & words[word, b])
+            inverse_size = inverse_sizes[group]
+            fraction = ones[group, a] * inverse_size
             for b in range(a):
-                excess = both[b] - share * set_in[b]
-                total[b] += excess
-                squares[b] += excess * excess * weight
-        best, partner, weight = 0.0, 0, 1 / n_rows
-        for b in range(a):
-            statistic = (squares[b] - total[b] * total[b] * weight) * scales[b]
-            if statistic > best:
-                best, partner = statistic, b
-        out[i, 0], out[i, 1] = best * scales[a], partner
+                excess = np.float32(both[b]) - fraction * ones[group, b]
+                sums[i, b] += excess
+                squares[i, b] += excess * excess * inverse_size
+                both[b] = 0

@@ -5,110 +5,149 @@ import math
 import numpy as np
 from scipy import special
 
-from .._engine.blocks import count_threads, map_threads
+from .._engine.blocks import map_threads
 from .._typing import Array
 from .codes import by_frequency
-from .goal import Goal
-from .kernels import best_partners
-from .neighbours import sample_rows
-from .reading import THIN, Source
+from .kernels import sum_pair_covariances
+from .reading import SPARSE_FRACTION, Source
+from .target import Target, sample_rows
+from .terms import BLOCK_SIZE
 
-#: The pairs of this many columns cost about as much as sorting them twice.
-MOST_COLUMNS = 5_000
-MOST_ROWS = 16_384
-MOST_PAIRS = 64
-_MOST_GROUPS = 6
-_MOST_OUTPUTS = 8
-_MOST_BYTES_UNPACKED = 2**15
+#: The chance that a scan finds some pair, where no pair matters.
+ALPHA_PAIR = 0.01
+#: Scanning the pairs of this many columns costs about as much as sorting them twice.
+MAX_COLUMNS = 5_000
+MAX_ROWS = 16_384
+MAX_PAIRS = 64
+_MAX_GROUPS = 6
+_MAX_OUTPUTS = 8
+_ONES_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
-def split(columns: Array, categorical: Array) -> list[Array]:
-    """Halve each row of floats as evenly as ties allow. Gaps join the low side.
+def median_splits(columns: Array, categorical: Array) -> Array:
+    """Split each column in two, as evenly as ties allow.
 
-    Categories are dealt to the two sides in order of size.
+    ``columns`` and the boolean result have shape (n_columns, n_rows). Missing values go
+    to the low side. Categories go to the two sides in turn, from the most frequent.
     """
     n_present = columns.shape[1] - np.isnan(columns).sum(axis=1, keepdims=True)
     medians = np.take_along_axis(np.sort(columns), (n_present - 1) // 2, axis=1)
-    above, from_median = columns > medians, columns >= medians
-    both = above.sum(axis=1, keepdims=True) + from_median.sum(axis=1, keepdims=True)
-    sides = np.where(both < n_present, from_median, above)
+    above = columns > medians
+    at_least = columns >= medians
+    is_closer = above.sum(axis=1) + at_least.sum(axis=1) < n_present[:, 0]
+    sides = above
+    sides[is_closer] = at_least[is_closer]
     for j in np.flatnonzero(categorical):
         sides[j] = by_frequency(columns[j])[0] % 2
-    return list(sides)
+    return sides
 
 
-def _even_splits(columns: Array, categorical: Array) -> list[Array | None]:
-    sides = np.array(split(columns, categorical))
-    n_set = sides.sum(axis=1)
-    is_even = np.minimum(n_set, sides.shape[1] - n_set) >= THIN * sides.shape[1]
+def _packed_splits(columns: Array, categorical: Array) -> list[Array | None]:
+    """Return each split as bits, or None if it is too uneven to hide a main effect."""
+    sides = median_splits(columns, categorical)
+    is_even = np.abs(sides.mean(axis=1) - 0.5) <= 0.5 - SPARSE_FRACTION
     packed = np.packbits(sides, axis=1)
     return [bits if even else None for bits, even in zip(packed, is_even, strict=True)]
 
 
-def by_group(packed: Array, groups: Array) -> Array:
-    """Sort each row of packed bits by group, with each group padded to whole words."""
+def _no_split(*_: object) -> None:
+    """Skip a sparse column, whose split is always too uneven."""
+
+
+def _sort_by_group(packed: Array, groups: Array) -> Array:
+    """Reorder each column's bits by group, and pad each group to whole 64-bit words."""
     runs = [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-    layout = np.concatenate([np.r_[run, np.full(-len(run) % 64, -1)] for run in runs])
+    # The padding points at one more bit, which is unpacked as 0.
+    order = np.concatenate([np.r_[run, np.full(-len(run) % 64, -1)] for run in runs])
     parts = []
-    for part in np.array_split(packed, 1 + packed.size // _MOST_BYTES_UNPACKED):
-        sides = np.unpackbits(part, axis=1, count=len(groups) + 1)  # the last is 0
-        parts.append(np.packbits(sides.take(layout, axis=1), axis=1))
+    for part in np.array_split(packed, 1 + 2 * packed.size // BLOCK_SIZE):
+        sides = np.unpackbits(part, axis=1, count=len(groups) + 1)
+        parts.append(np.packbits(sides.take(order, axis=1), axis=1))
     return np.concatenate(parts)
 
 
-def scan(packed: Array, sizes: Array, n_jobs: int | None) -> tuple[Array, Array]:
-    """For each row of packed bits, its largest chi-square and its partner in that."""
-    n_columns, word_starts = len(packed), np.r_[0, np.cumsum(-(-sizes // 64))]
-    ones_in_byte = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(1)
-    in_bytes = ones_in_byte.astype(np.uint8)[packed]
-    runs = np.split(in_bytes, 8 * word_starts[1:-1], axis=1)
-    ones = np.array([run.sum(axis=1) for run in runs], float)
-    shares = ones.sum(axis=0) / sizes.sum()
-    bits = np.ascontiguousarray(packed.view(np.int64).T)
-    table = bits, word_starts, sizes.astype(float), ones, 1 / (shares * (1 - shares))
+def best_partners(
+    packed: Array, groups: Array, n_jobs: int | None
+) -> tuple[Array, Array]:
+    """Find, for each column, the earlier one whose covariance with it varies most.
 
-    def scan_part(columns: Array) -> Array:
-        work, both = np.empty((2, n_columns)), np.empty(n_columns, np.int32)
-        out = np.empty((len(columns), 2))
-        best_partners(columns, *table, work, both, out)
-        return out
+    With ``c_g`` the covariance of two splits in the ``n_g`` rows of group ``g``, and
+    ``c`` the weighted mean of those, ``Σ n_g (c_g - c)² / (variance_a * variance_b)``
+    is about chi-square with ``n_groups - 1`` degrees of freedom for an unrelated pair.
 
-    parts = np.array_split(np.arange(n_columns), 4 * count_threads(n_jobs))
-    statistics, partners = np.concatenate(list(map_threads(scan_part, parts, n_jobs))).T
-    return statistics, partners.astype(np.int64)
+    ``packed`` has a row of bits for each column. Returns each column's largest
+    chi-square and its partner.
+    """
+    packed = _sort_by_group(packed, groups)
+    sizes = np.bincount(groups)
+    word_starts = np.r_[0, np.cumsum(-(-sizes // 64))]
+    runs = np.split(_ONES_IN_BYTE[packed], 8 * word_starts[1:-1], axis=1)
+    ones = np.array([run.sum(axis=1) for run in runs], np.float32)
+    means = ones.sum(axis=0) / np.float32(len(groups))
+    precisions = 1 / (means * (1 - means))
+    words = np.ascontiguousarray(packed.view(np.int64).T)
+    inverse_sizes = (1 / sizes).astype(np.float32)
+
+    def scan(block: Array) -> tuple[Array, Array]:
+        shape = len(block), block[-1] + 1
+        sums = np.zeros(shape, np.float32)
+        squares = np.zeros(shape, np.float32)
+        both = np.zeros(shape[1], np.int32)
+        sum_pair_covariances(
+            block, words, word_starts, ones, inverse_sizes, both, sums, squares
+        )
+        squares -= np.square(sums) / np.float32(len(groups))
+        squares *= precisions[: shape[1]]
+        partners = squares.argmax(axis=1)
+        return squares[np.arange(len(block)), partners] * precisions[block], partners
+
+    n_blocks = min(1 + len(packed) ** 2 // (2 * BLOCK_SIZE), len(packed))
+    blocks = np.array_split(np.arange(len(packed)), n_blocks)
+    statistics, partners = zip(*map_threads(scan, blocks, n_jobs), strict=True)
+    return np.concatenate(statistics), np.concatenate(partners)
 
 
 class PairScan:
-    """The splits of some columns in a sample of the rows, at one bit a value.
+    """The median splits of some features in a sample of the rows, at one bit per value.
 
-    One whose smaller side is thin can't hide a main effect, and is left out.
+    Attributes
+    ----------
+    n_pairs : int
+        The number of pairs that each scan tests.
+    found : list of (int, int)
+        The pairs that have been significant in a scan, as positions in X.
     """
 
     def __init__(
-        self, source: Source, positions: Array, goal: Goal, rng: np.random.Generator
+        self, source: Source, positions: Array, target: Target, rng: np.random.Generator
     ) -> None:
-        self._rows, self._n_jobs = sample_rows(goal, MOST_ROWS, rng), source.n_jobs
-        rows = None if len(self._rows) == len(goal.scores) else self._rows
-        packed = source.reduce(_even_splits, positions, rows, lambda *_: None)
+        self._n_jobs = source.n_jobs
+        self._rows = sample_rows(target, MAX_ROWS, rng)
+        rows = None if len(self._rows) == len(target.scores) else self._rows
+        packed = source.reduce(_packed_splits, positions, rows, _no_split)
         self._positions = positions[[bits is not None for bits in packed]].tolist()
         self._packed = np.array([bits for bits in packed if bits is not None])
         self.n_pairs = math.comb(len(self._positions), 2)
-        #: The pairs that have stood out, as positions in X.
         self.found: list[tuple[int, int]] = []
 
-    def find(self, outputs: list[Array], alpha: float) -> bool:
-        """Seek pairs whose association changes with some classes. Is any new?"""
-        outputs, new = outputs[:_MOST_OUTPUTS], {}
+    def find(self, outputs: list[Array]) -> bool:
+        """Look for pairs whose association differs between the classes of some output.
+
+        Returns whether any new pair was found.
+        """
+        outputs = outputs[:_MAX_OUTPUTS]
+        strengths = {}
         for classes in outputs:
-            groups, sizes = by_frequency(classes[self._rows] % _MOST_GROUPS)
+            groups, sizes = by_frequency(classes[self._rows] % _MAX_GROUPS)
             if not self.n_pairs or len(sizes) < 2:
                 continue
-            packed = by_group(self._packed, groups)
-            statistics, partners = scan(packed, sizes, self._n_jobs)
-            least = special.chdtri(len(sizes) - 1, alpha / self.n_pairs / len(outputs))
-            for j in np.flatnonzero(statistics > least):
+            statistics, partners = best_partners(self._packed, groups, self._n_jobs)
+            level = ALPHA_PAIR / self.n_pairs / len(outputs)
+            critical = special.chdtri(len(sizes) - 1, level)
+            for j in np.flatnonzero(statistics > critical):
                 pair = self._positions[partners[j]], self._positions[j]
                 if pair not in self.found:
-                    new[pair] = statistics[j] / least
-        self.found += sorted(new, key=new.__getitem__, reverse=True)[:MOST_PAIRS]
+                    strengths[pair] = statistics[j] / critical
+        new = sorted(strengths, key=strengths.__getitem__, reverse=True)
+        self.found += new[:MAX_PAIRS]
         return bool(new)

@@ -1,73 +1,95 @@
-"""Add one feature at a time. Nothing here knows how many are wanted."""
+"""Forward selection: add one feature at a time, for as long as the caller asks."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._typing import Array
-from .goal import Goal, leading_classes
-from .pairs import MOST_COLUMNS, PairScan
-from .pool import ALPHA_PAIR, Pool
-from .reading import Source
-from .strata import Strata
+from .candidates import Candidates, Choice, Study
+from .pairs import MAX_COLUMNS, PairScan
+from .target import binned, first_component
 
-#: Pairs are sought again once the model leaves no more than this share of the variance
-#: that they were last sought in. Strong features hide a pair until they are fitted.
-_LEFT_TO_SCAN_AGAIN = 0.8
+#: Strong features hide a pair until they are fitted. So pairs are scanned again if the
+#: residual variance has fallen to this fraction of what it was at the last scan.
+_RESCAN_FRACTION = 0.8
 
 
 class Step(NamedTuple):
     """A chosen feature."""
 
     position: int
+    #: The fraction of the target's variance that it explains beyond those before it.
     gain: float
-    #: Whether it was asked for, or adds more than chance would.
-    is_needed: bool
+    #: Whether it is significant, given those before it.
+    significant: bool
 
 
-class Screen(NamedTuple):
-    """Each feature's own test."""
+class _Search:
+    """The candidates, which are read again whenever a scan finds new pairs."""
 
-    scores: Array
-    pvalues: Array
+    def __init__(
+        self, study: Study, ranking: Array, n_screened: int, seed: int
+    ) -> None:
+        self._study = study
+        self._screened = ranking[:n_screened]
+        self._rng = np.random.default_rng(seed)
+        scanned = ranking[: max(n_screened, MAX_COLUMNS)]
+        self._scan = PairScan(study.source, scanned, study.target, self._rng)
+        self._scan.find(study.target.classes)
+        self._variance_at_scan = float(study.target.scores.var(axis=0).sum())
+        self.candidates = Candidates(study, self._screened, self._scan, self._rng)
+        self._least_variance = self.candidates.model.variance
+        self._has_stopped = False
+
+    def choose(self) -> Choice:
+        """Choose what comes next. Before "auto" would stop, look for pairs again."""
+        choice = self.candidates.choose()
+        if not (self._has_stopped or choice.significant) and self._rescan():
+            choice = self.candidates.choose()
+        self._has_stopped |= not choice.significant
+        return choice
+
+    def _rescan(self) -> bool:
+        model = self.candidates.model
+        if not 0 < model.variance <= _RESCAN_FRACTION * self._variance_at_scan:
+            return False
+        self._variance_at_scan = model.variance
+        if not self._scan.find([binned(first_component(self.candidates.residuals()))]):
+            return False
+        chosen = self.candidates.chosen
+        self.candidates = Candidates(self._study, self._screened, self._scan, self._rng)
+        for position, significant in chosen.items():
+            self.candidates.add(position, significant)
+        return True
+
+    def add(self, position: int, significant: bool) -> Step:
+        """Add a feature. It gains if the residual variance falls to a new low."""
+        self.candidates.add(position, significant)
+        model = self.candidates.model
+        fall = self._least_variance - model.variance
+        if fall <= 0:
+            return Step(position, 0.0, significant)
+        self._least_variance = model.variance
+        return Step(position, fall / model.initial_variance, significant)
 
 
 def search(
-    source: Source,
-    goal: Goal,
-    strata: Strata,
-    screen: Screen,
-    kept: Array,
-    n_candidates: int,
-    seed: int,
+    study: Study, screen_scores: Array, kept: Array, n_candidates: int, seed: int
 ) -> Iterator[Step]:
-    """Every feature, in the order of choice. After the candidates, as screened."""
-    rng, n_kept = np.random.default_rng(seed), int(kept.sum())
-    ranking = np.argsort(-screen.scores, kind="stable")
-    ranking = np.r_[np.flatnonzero(kept), ranking[~kept[ranking]]]
-    candidates = ranking[: n_kept + n_candidates]
-    scan = PairScan(source, ranking[: max(len(candidates), MOST_COLUMNS)], goal, rng)
-    scan.find(goal.classes, ALPHA_PAIR)
-    fill = partial(Pool, source, goal, strata, screen.pvalues, candidates, scan, rng)
-    pool, scanned_variance = fill(), goal.scores.var(axis=0).sum()
+    """Yield every feature, in the order of choice.
 
-    for position in candidates[:n_kept].tolist():
-        yield Step(position, pool.add(position), True)
-    was_needed = True
-    while pool.has_candidates():
-        positions, is_needed = pool.choose()
-        left = pool.model.variance / scanned_variance
-        if was_needed and not is_needed and 0 < left <= _LEFT_TO_SCAN_AGAIN:
-            scanned_variance = pool.model.variance
-            if scan.find([leading_classes(pool.model.residual)], ALPHA_PAIR):
-                chosen, pool = pool.chosen, fill()
-                for position in chosen:
-                    pool.add(position)
-                positions, is_needed = pool.choose()
-        for position in positions:
-            yield Step(position, pool.add(position), is_needed)
-        was_needed = is_needed
-    for position in ranking[~np.isin(ranking, pool.chosen)].tolist():
+    Those in the mask ``kept`` come first. Those that the screen left out come last, in
+    the order of their ``screen_scores``.
+    """
+    ranking = np.argsort(-screen_scores, kind="stable")
+    ranking = np.r_[np.flatnonzero(kept), ranking[~kept[ranking]]]
+    state = _Search(study, ranking, int(kept.sum()) + n_candidates, seed)
+    for position in np.flatnonzero(kept).tolist():
+        yield state.add(position, state.candidates.is_significant(position))
+    while state.candidates.any_left():
+        choice = state.choose()
+        for position in choice.positions:
+            yield state.add(position, choice.significant)
+    for position in ranking[~np.isin(ranking, list(state.candidates.chosen))].tolist():
         yield Step(position, 0.0, False)

@@ -14,6 +14,8 @@ def plot_gains(
 ) -> Axes:
     """Draw each feature's gain in the order of choice, starting where the last ended.
 
+    Features that were not significant, given those before them, are gray.
+
     Parameters
     ----------
     selector : RankCoverJointSelector
@@ -44,18 +46,24 @@ def plot_gains(
     require_count("n_names", n_names)
     labels = selector._labels()
     names = [shorten(labels[position]) for position in order[:n_names]]
-    colours = [PICKED] * len(names)
+    colors = [PICKED] * len(names)
+    if selector.significant_ is not None:
+        colors = [
+            PICKED if flag else OTHER for flag in selector.significant_[: len(names)]
+        ]
     if len(rest := gains[n_names:]):
         gains = np.r_[gains[:n_names], rest.sum()]
-        names, colours = [*names, f"{len(rest):,} more"], [*colours, OTHER]
-    ax, rows = one_panel(ax, (6.4, 1.2 + 0.22 * len(names))), range(len(names))
-    bars = ax.barh(rows, gains, left=np.cumsum(gains) - gains, color=colours)
+        names.append(f"{len(rest):,} more")
+        colors.append(OTHER)
+    ax = one_panel(ax, (6.4, 1.2 + 0.22 * len(names)))
+    rows = range(len(names))
+    bars = ax.barh(rows, gains, left=np.cumsum(gains) - gains, color=colors)
     values = [f"+{gain:.1%}" for gain in gains]
     ax.bar_label(bars, values, padding=2, fontsize="x-small", color="0.3")
     ax.set_yticks(rows, names, **VERBATIM)
     ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     ax.set_xlim(0, 1.12 * max(gains.sum(), 0.01))  # with room for the last number
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("share of the target explained")
+    ax.set_xlabel("fraction of the target's variance explained")
     ax.set_title(f"{len(order):,} of {len(labels):,} selected", loc="right")
     return ax

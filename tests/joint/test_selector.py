@@ -5,12 +5,10 @@ import tracemalloc
 from pathlib import Path
 
 import dask.array as da
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
@@ -21,17 +19,12 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector
-from sklearn_rankcover._joint import codes, pool
-from sklearn_rankcover.plot import plot_gains
+from sklearn_rankcover import RankCoverJointSelector
+from sklearn_rankcover._joint import codes
 
-from .joint_tables import N_CAUSES, causes_of, copied_causes, xor
+from .tables import chosen, xor
 
 allow_empty = pytest.mark.filterwarnings("ignore:No features were selected")
-
-
-def chosen(X, y, k, strata=None, **options):
-    return RankCoverJointSelector(k, **options).fit(X, y, strata).order_.tolist()
 
 
 def assert_same_fit(one, other):
@@ -41,7 +34,7 @@ def assert_same_fit(one, other):
 
 @pytest.fixture
 def untidy(rng):
-    """Ties, zeros, negative values, gaps, categories in column 5, and a pair."""
+    """Ties, zeros, negative and missing values, categories in column 5, and a pair."""
     X = rng.normal(size=(400, 40))
     X[:, 10:20] = X[:, 10:20].round()
     X[:, 20:] *= rng.random((400, 20)) < np.linspace(0.02, 0.7, 20)
@@ -55,24 +48,6 @@ def untidy(rng):
 @parametrize_with_checks([RankCoverJointSelector(k) for k in (1, 0.5, "auto")])
 def test_estimator_checks(estimator, check):
     check(estimator)
-
-
-@pytest.mark.parametrize(
-    ("n_rows", "noise"), [(500, 0.2), (1_000, 0.05), (1_000, 0.3), (3_000, 0.3)]
-)
-def test_takes_one_copy_of_each_cause(rng, n_rows, noise):
-    X, y = copied_causes(rng, n_rows, noise)
-    assert len(causes_of(chosen(X, y, 5))) == N_CAUSES
-    auto = chosen(X, y, "auto")
-    assert len(causes_of(auto)) == N_CAUSES
-    assert len(auto) <= 10
-
-
-@allow_empty
-def test_auto_keeps_nothing_from_noise(rng):
-    fits = [chosen(rng.random((100, 60)), rng.random(100), "auto") for _ in range(60)]
-    # A rate of 5%, and three standard errors.
-    assert np.mean([len(fit) > 0 for fit in fits]) <= 0.05 + 3 * np.sqrt(0.0475 / 60)
 
 
 def test_an_empty_selection_warns(rng):
@@ -100,35 +75,6 @@ def test_finds_a_pair_that_stronger_features_hide(rng):
     assert set(chosen(X, y, 5, n_candidates=10)) == set(range(5))
 
 
-@pytest.mark.parametrize(("n_rows", "noise"), [(500, 1), (4_000, 5)])
-def test_auto_keeps_a_near_copy_whose_difference_matters(rng, n_rows, noise):
-    X = rng.normal(size=(n_rows, 50))
-    X[:, 1] = X[:, 0] + X[:, 1] / 4
-    y = 8 * X[:, 0] - 5 * X[:, 1] + noise * rng.normal(size=n_rows)
-    assert set(chosen(X, y, "auto")) == {0, 1}
-
-
-def test_few_rows_lean_on_features_that_are_related_alone(rng, monkeypatch):
-    y, tables = np.arange(40) % 2, rng.normal(size=(8, 40, 500))
-    tables[:, :, :20] += 1.2 * y[:, None] + rng.normal(size=(8, 40, 1)) / 2
-
-    def count_related():
-        return sum(j < 20 for X in tables for j in chosen(X, y, 10))
-
-    n_related = count_related()
-    monkeypatch.setattr(pool, "_FEW_ROWS", 0)
-    assert n_related > count_related()
-
-
-def test_survival(rng):
-    X = rng.normal(size=(600, 40))
-    X[:, 4] = X[:, 0] + X[:, 4] / 10
-    time = rng.exponential(size=600) / np.exp(X[:, 0] + X[:, 1] ** 2 / 2)
-    censored_at = rng.exponential(size=600) * np.exp(X[:, 2])
-    y = np.rec.fromarrays([time <= censored_at, np.minimum(time, censored_at)])
-    assert chosen(X, y, "auto") in ([0, 1], [4, 1])
-
-
 def test_a_shorter_fit_is_the_start_of_a_longer(untidy):
     whole = RankCoverJointSelector("all", n_candidates=25).fit(*untidy)
     assert sorted(whole.order_) == list(range(40))
@@ -138,7 +84,7 @@ def test_a_shorter_fit_is_the_start_of_a_longer(untidy):
         assert_array_equal(part.gains_, whole.gains_[: count or len(part.order_)])
 
 
-def test_gains_are_shares_of_variance(rng):
+def test_gains_are_fractions_of_variance(rng):
     X = rng.normal(size=(4_000, 10))
     y = X[:, :2] @ np.sqrt([0.5, 0.2]) + np.sqrt(0.3) * rng.normal(size=4_000)
     selector = RankCoverJointSelector(3).fit(X, y)
@@ -165,7 +111,8 @@ def test_the_form_of_the_table_does_not_matter(untidy, tmp_path, monkeypatch):
     ):
         assert_same_fit(selector.fit(form, y), expected)
     assert_same_fit(selector.fit(X, np.exp(y)), expected)
-    monkeypatch.setattr(codes, "_LEAST_VALUES_FOR_THREADS", 0)
+    monkeypatch.setattr(codes, "_MIN_VALUES_FOR_THREADS", 1_000)
+    expected = clone(selector).fit(X, y)
     assert_same_fit(selector.set_params(n_jobs=3).fit(X, y), expected)
 
 
@@ -227,27 +174,6 @@ def test_each_class_and_each_output_gets_its_feature(rng):
     assert {max(j, 9) for j in chosen(X, outputs, 2)} == {9, 20}
 
 
-def test_strata_act_as_a_chosen_variable(rng):
-    batch = rng.integers(12, size=600)
-    X, effect = rng.normal(size=(600, 20)), 3 * rng.normal(size=12)[batch]
-    X[:, :5] += effect[:, None]
-    y = effect + X[:, 7] + X[:, 8] ** 2 + rng.normal(size=600)
-    assert chosen(X, y, 1)[0] < 5
-    assert set(chosen(X, y, "auto", strata=batch)) == {7, 8}
-    with sklearn.config_context(enable_metadata_routing=True):
-        model = make_pipeline(RankCoverJointSelector(2), Ridge())
-        assert set(model.fit(X, y, strata=batch)[0].order_) == {7, 8}
-
-
-@pytest.mark.parametrize("size", [2, 20])
-def test_auto_sees_through_a_batch_effect_in_every_feature(rng, size):
-    batch = np.arange(600) // size
-    X = rng.normal(size=(600, 30))
-    y = X[:, :3].sum(axis=1) + rng.normal(size=600)
-    X += 4 * rng.normal(size=(600, 30))[batch]
-    assert set(chosen(X, y, "auto", strata=batch)) == {0, 1, 2}
-
-
 def test_the_rest_are_chosen_given_those_always_kept(rng):
     frame = pd.DataFrame(rng.normal(size=(500, 6)), columns=list("abcdef"))
     y = 3 * frame["a"] + frame["b"] + rng.normal(size=500)
@@ -266,6 +192,8 @@ def test_the_rest_are_chosen_given_those_always_kept(rng):
         ({"k": 1.5}, "k must be"),
         ({"k": None}, "k must be 'auto', 'all'"),
         ({"n_candidates": 0}, "n_candidates must be"),
+        ({"min_features": -1}, "min_features must be an int of 0 or more"),
+        ({"min_features": 0.5}, "min_features must be"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"always_keep": ["height"]}, "always_keep.*height"),
         ({"k": 1, "always_keep": ["age", "sex"]}, "always_keep has 2 features"),
@@ -319,30 +247,46 @@ def test_a_dirty_target_warns_once():
     assert len(caught) == 1
 
 
-def test_pickles_as_plain_values_and_a_stored_one_opens():
-    frame, y = load_diabetes(return_X_y=True, as_frame=True)
-    fresh = RankCoverJointSelector(3).fit(frame, y)
-    for value in vars(fresh).values():
+def test_a_feature_that_is_one_or_missing_passes_the_screen(rng):
+    X = rng.normal(size=(300, 60))
+    X[:, 50] = np.where(rng.random(300) < 0.5, 1, np.nan)
+    y = 2 * np.isnan(X[:, 50]) + X[:, 0] + rng.normal(size=300) / 2
+    assert set(chosen(X, y, 2, n_candidates=5)) == {0, 50}
+
+
+def test_summary_says_which_features_were_significant(rng):
+    X = rng.normal(size=(500, 30))
+    y = X[:, :3].sum(axis=1) + rng.normal(size=500)
+    selector = RankCoverJointSelector(7, always_keep=[0, 20]).fit(X, y)
+    summary = selector.summary()
+    assert list(summary) == ["name", "gain", "total_gain", "score", "significant"]
+    assert summary.loc[[0, 1, 2], "significant"].all()
+    assert not summary.loc[20, "significant"]
+    assert summary["significant"].sum() <= 4
+    assert_array_equal(summary["significant"], selector.significant_)
+    assert len(selector.set_params(k=3).summary()) == 3
+
+
+def test_pickles_as_plain_values():
+    fitted = RankCoverJointSelector(3).fit(
+        *load_diabetes(return_X_y=True, as_frame=True)
+    )
+    for value in vars(fitted).values():
         for item in value.tolist() if isinstance(value, np.ndarray) else [value]:
             assert type(item) in (str, int, float, bool, type(None))
-    stored = pickle.loads((Path(__file__).parent / "pickles/joint_1.pkl").read_bytes())
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize(
+    ("name", "significant"), [("joint_1.pkl", None), ("joint_2.pkl", True)]
+)
+def test_a_stored_pickle_opens(name, significant):
+    frame, y = load_diabetes(return_X_y=True, as_frame=True)
+    fresh = RankCoverJointSelector(3).fit(frame, y)
+    stored = pickle.loads((Path(__file__).parents[1] / "pickles" / name).read_bytes())
     assert vars(stored).keys() == vars(fresh).keys()
     assert stored.get_params() == fresh.get_params()
     assert stored.summary()["name"].tolist() == ["s5", "bmi", "bp"]
+    assert stored.summary()["significant"].tolist() == [significant] * 3
     assert_array_equal(stored.transform(frame), frame[["bmi", "bp", "s5"]])
-
-
-def test_plot_gains(untidy):
-    X, y = untidy
-    selector = RankCoverJointSelector(8).fit(pd.DataFrame(X).add_prefix("$_"), y)
-    ax = plot_gains(selector, n_names=5)
-    ax.figure.canvas.draw()
-    names = [label.get_text() for label in ax.get_yticklabels()]
-    assert names == [*selector.summary()["name"][:5], "3 more"]
-    ends = [bar.get_x() + bar.get_width() for bar in ax.patches]
-    assert_allclose(ends, np.cumsum(selector.gains_)[[0, 1, 2, 3, 4, 7]])
-    with pytest.raises(ValueError, match="use plot_scores"):
-        plot_gains(RankCoverSelector().fit(X, y))
-    with pytest.raises(NotFittedError):
-        plot_gains(RankCoverJointSelector())
-    plt.close(ax.figure)
+    assert_same_fit(stored.fit(frame, y), fresh)

@@ -1,0 +1,238 @@
+"""The candidate features, and which of them adds most to those already chosen."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .adjustment import Adjustment
+from .association import Association, PartialTest
+from .codes import Columns, compress, encode, encode_sparse, rank_codes
+from .information import JointInformation
+from .link import Link
+from .model import AdditiveModel
+from .pairs import ALPHA_PAIR, PairScan, median_splits
+from .reading import Source
+from .relief import Relief
+from .stopping import StoppingRule
+from .subjects import Subjects
+from .target import Target, first_component
+from .terms import Terms
+
+#: A significant candidate competes only if it explains this fraction of what the best
+#: one does. Otherwise a second copy of a strong feature beats the first of a weak one.
+MIN_FRACTION_OF_BEST = 0.6
+#: Many categories can fit anything, so such a feature waits behind all others until it
+#: is significant at this level, after Bonferroni's correction.
+ALPHA_MANY_VALUED = 1e-3
+
+
+class Study(NamedTuple):
+    """The data of a search, which stay the same throughout."""
+
+    source: Source
+    target: Target
+    adjustment: Adjustment
+    subjects: Subjects | None
+    #: Each feature's p-value on its own, with shape (n_features,).
+    screen_pvalues: Array
+
+
+class Choice(NamedTuple):
+    """The next feature, or the next two if they matter only together."""
+
+    positions: list[int]
+    significant: bool
+
+
+class _Interactions:
+    """Pairs from the scan, each as one binary column: whether their splits disagree."""
+
+    def __init__(self, study: Study, scan: PairScan) -> None:
+        #: The pairs' positions in X, with shape (n_pairs, 2).
+        self.positions = np.array(scan.found)
+        self.is_open = np.ones(len(self.positions), bool)
+        sides = np.array(study.source.reduce(median_splits, self.positions.ravel()))
+        disagree = (sides[::2] ^ sides[1::2]).astype(np.uint16)
+        coded = compress(disagree, np.ones(len(disagree), bool))
+        self.columns = Columns(coded, disagree.shape[1], study.source.n_jobs)
+        self._terms = Terms(self.columns, study.adjustment)
+        self._test = PartialTest(self._terms, study.subjects)
+        self._level = ALPHA_PAIR / scan.n_pairs
+
+    def best(self, link: Link, excess_to_beat: float) -> list[int]:
+        """Return the significant pair that explains most, if it beats that excess."""
+        association = self._test.test(link.residuals)
+        significant = self.is_open & (association.of_all_terms <= self._level)
+        pairs = np.flatnonzero(significant)
+        significant[pairs] = link.pvalues(self._terms, pairs) <= self._level
+        excess = np.where(significant, association.excess, -np.inf)
+        best = np.argmax(excess)
+        return self.positions[best].tolist() if excess[best] > excess_to_beat else []
+
+
+class Candidates:
+    """The features that passed the screen, and the members of the pairs found so far.
+
+    A *position* is a feature's index in X, and a *column* is its index among these.
+
+    Attributes
+    ----------
+    chosen : dict of int to bool
+        The position of each chosen feature, in order, and whether it was significant.
+    model : AdditiveModel
+        The model of the target in the chosen features.
+    """
+
+    def __init__(
+        self, study: Study, screened: Array, scan: PairScan, rng: np.random.Generator
+    ) -> None:
+        paired = np.array(scan.found, np.int64)
+        self._positions = np.r_[screened, np.setdiff1d(paired, screened)]
+        self._column_of = {p: j for j, p in enumerate(self._positions.tolist())}
+        self._n_features = len(study.screen_pvalues)
+        self._screen_pvalues = study.screen_pvalues[self._positions]
+        self._rule = StoppingRule(study.screen_pvalues, self._positions)
+
+        self._columns = Columns(
+            study.source.reduce(encode, self._positions, None, encode_sparse),
+            len(study.target.scores),
+            study.source.n_jobs,
+        )
+        self._target = study.target
+        self._terms = terms = Terms(self._columns, study.adjustment)
+        self._test = PartialTest(terms, study.subjects)
+        self._information = JointInformation(self._columns, study.target, rng)
+        self._relief = Relief(self._columns, study.target, study.subjects, rng)
+        self._interactions = _Interactions(study, scan) if scan.found else None
+        self.model = AdditiveModel(terms, study.target)
+        self._condition_on_design(study)
+
+        self.chosen: dict[int, bool] = {}
+        # A feature that is held only for its pair is not a candidate on its own.
+        self._is_open = (np.arange(len(terms.df)) < len(screened)) & (terms.df > 0)
+
+    def _condition_on(self, codes: Array, categorical: bool) -> None:
+        self._information.add(codes, categorical)
+        self._relief.add(codes, categorical)
+
+    def _condition_on_design(self, study: Study) -> None:
+        """Treat the strata, and what the covariates predict, as chosen variables."""
+        adjustment = study.adjustment
+        if adjustment.n_strata > 1:
+            self._condition_on(adjustment.strata, categorical=True)
+        if adjustment.basis.size:
+            fitted = adjustment.basis @ (adjustment.basis.T @ study.target.scores)
+            codes = rank_codes(first_component(fitted)[None], self._columns.n_steps)
+            self._condition_on(codes[0], categorical=False)
+
+    def any_left(self) -> bool:
+        """Return whether a candidate that varies has not been chosen yet."""
+        return bool(self._is_open.any())
+
+    def is_significant(self, position: int) -> bool:
+        """Return whether a candidate is significant, given the chosen features."""
+        association = self._test.test(self.residuals())
+        return bool(self._significant(association)[self._column_of[position]])
+
+    def choose(self) -> Choice:
+        """Return what should be added next."""
+        association = self._test.test(self.residuals())
+        significant = self._significant(association)
+        most = association.excess[significant].max(initial=-np.inf)
+        if pair := self._best_pair(most):
+            return Choice(pair, True)
+        competing = self._is_open
+        if significant.any():
+            least = min(most, MIN_FRACTION_OF_BEST * most)
+            competing = significant & (association.excess >= least)
+        competing = self._without_unproven(competing, association)
+        best = np.argmax(np.where(competing, self._merit(association), -np.inf))
+        return Choice([int(self._positions[best])], bool(significant.any()))
+
+    def _significant(self, association: Association) -> Array:
+        """Return the mask of the candidates that pass the stopping rule."""
+
+        def passing(pvalues: Array) -> Array:
+            pvalues = np.where(self._is_open, pvalues, np.inf)
+            return self._rule.significant(pvalues, sum(self.chosen.values()))
+
+        if not self.chosen:
+            return passing(self._screen_pvalues)
+        significant = passing(association.pvalues)
+        # A trend is tested given the chosen trends, which makes it robust to the link.
+        is_curve = significant & (association.of_all_terms < association.of_trend)
+        if not is_curve.any():
+            return significant
+        curves = np.flatnonzero(is_curve)
+        of_all_terms = association.of_all_terms.copy()
+        of_all_terms[curves] = np.maximum(
+            of_all_terms[curves], self._link().pvalues(self._terms, curves)
+        )
+        return significant & passing(
+            association._replace(of_all_terms=of_all_terms).pvalues
+        )
+
+    def _link(self) -> Link:
+        return Link(self.model, self._terms.adjustment, self._target)
+
+    def residuals(self) -> Array:
+        """Return the residuals that a useful candidate is related to."""
+        if self._target.survival is None:
+            return self.model.residuals
+        return self._link().residuals
+
+    def _best_pair(self, excess_to_beat: float) -> list[int]:
+        """Return the unchosen members of a pair that beats every single feature."""
+        if self._interactions is None or not self._interactions.is_open.any():
+            return []
+        pair = self._interactions.best(self._link(), excess_to_beat)
+        return [position for position in pair if position not in self.chosen]
+
+    def _without_unproven(self, competing: Array, association: Association) -> Array:
+        pvalues = np.minimum(self._screen_pvalues, association.pvalues)
+        is_unproven = pvalues * self._n_features > ALPHA_MANY_VALUED
+        others = competing & ~(self._information.many_valued & is_unproven)
+        return others if others.any() else competing
+
+    def _merit(self, association: Association) -> Array:
+        """Return ``J (1 + R) (1 + z)``, which ranks the competing candidates.
+
+        ``J`` is the joint mutual information, ``R`` the smooth sum of squares against
+        the residuals, and ``z`` the Relief statistic. The last two are about 1 in
+        size by chance, so adding 1 keeps ratios of smaller values from counting.
+        """
+        merit = self._information.mean() * (1 + association.smooth)
+        if self.chosen:
+            merit *= 1 + np.maximum(self._relief.z_scores(), 0)
+        return merit
+
+    def add(self, position: int, significant: bool) -> None:
+        """Add a feature to the chosen ones."""
+        column = self._column_of[position]
+        codes = self._columns.codes(column)
+        categorical = self._columns.categorical[column]
+        self.chosen[position] = significant
+        self._is_open[column] = False
+        self._condition_on(codes, categorical)
+        if categorical:
+            self.model.add_factor(codes)
+        else:
+            self.model.add_numeric(column)
+            self._test.add(column)
+        if self._interactions is not None:
+            self._add_complete_pairs(self._interactions)
+
+    def _add_complete_pairs(self, interactions: _Interactions) -> None:
+        """Give the model an effect for each cell of the pairs that are now chosen."""
+        is_complete = np.isin(interactions.positions, list(self.chosen)).all(axis=1)
+        for pair in np.flatnonzero(interactions.is_open & is_complete).tolist():
+            cells = interactions.columns.codes(pair).astype(np.int64)
+            for position in interactions.positions[pair].tolist():
+                column = self._column_of[position]
+                groups = self._information.groups(
+                    self._columns.codes(column), self._columns.categorical[column]
+                )
+                cells = cells * (groups.max() + 1) + groups
+            self.model.add_factor(cells)
+            interactions.is_open[pair] = False
