@@ -205,8 +205,8 @@ def count_duplicate_rows(table: Table, outputs: list[Output]) -> int:
 def _warn_of_duplicates(count: int, n_rows: int) -> None:
     if count:
         warn(
-            f"{count} of the {n_rows} rows are duplicates (exact copies of other rows, "
-            "in both X and y), which is more than chance explains. They are counted as "
+            f"{count} of the {n_rows} rows are copies of other rows in both X and y, "
+            "which is more than chance explains. Duplicate rows are counted as "
             "independent samples, so unrelated features get small p-values. Drop the "
             "duplicates, resample only after the selection, or pass subjects to say "
             "which rows belong together."
