@@ -108,7 +108,7 @@ def _compute_with_local_progress(results: Any, n_columns: int) -> Array:
 
 def _compute_with_cluster_progress(results: Any, n_columns: int, client: Any) -> Array:
     distributed = sys.modules["distributed"]
-    futures = distributed.futures_of(results.persist())
+    futures = distributed.futures_of(client.persist(results))
     # Without the loop, as_completed looks for a default client, and there may be none.
     done = distributed.as_completed(futures, loop=client.loop)
     return collect((future.result().item() for future in done), n_columns, verbose=1)

@@ -64,9 +64,11 @@ def _polars_column_to_pandas(column: Any) -> Any:
     if column.dtype in (nw.Int128, nw.UInt128):  # which numpy and Arrow both lack
         return np.array(column.to_list(), object)
     try:
-        return column.to_native().to_pandas(date_as_object=False)
+        series = column.to_native().to_pandas(date_as_object=False)
     except ImportError:  # polars converts through pyarrow
         return column.to_numpy()
+    # Older polars forgets that an enum is ordered.
+    return series.cat.as_ordered() if column.dtype == nw.Enum else series
 
 
 def to_pandas(frame: Any) -> Any:
