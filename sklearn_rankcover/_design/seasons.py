@@ -6,6 +6,7 @@ none of one whose period exceeds its order.
 """
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import fft
 
 from .._typing import Array
@@ -24,11 +25,10 @@ _LEAST_CYCLES = 3
 #: Hourly data may have a daily and a weekly season.
 _MOST_SEASONS = 2
 _MOST_WAVES = 12
-#: The numbers of cosines that are tried for a trend, beside a straight line.
-_TREND_SIZES = (0, 2, 4, 8, 16)
+_TREND_DEGREES = (1, 2, 3, 5, 9, 15)
 #: These keep the terms to a small fraction of the steps.
 _STEPS_PER_WAVE = 20
-_STEPS_PER_COSINE = 10
+_STEPS_PER_DEGREE = 6
 #: The lags that are fitted while looking for seasons. More would absorb part of them.
 _FEW_LAGS = 1
 #: Oversampling of the periodogram, which leaves 0.3% of a wave's variance at most.
@@ -116,10 +116,10 @@ def _strongest_frequency(residuals: Array, timeline: Timeline) -> float | None:
     return float(2 * np.pi * periodogram.argmax() / (size * unit))
 
 
-def _waves(frequencies: Array, timeline: Timeline, *functions: np.ufunc) -> Array:
-    """Return the terms for sines or cosines of time at these angular frequencies."""
-    angles = timeline.at_steps(lambda elapsed: elapsed * frequencies)
-    return np.hstack([function(angles) for function in functions])
+def _wave(frequency: float, timeline: Timeline) -> Array:
+    """Return the terms for a sinusoid of time with this angular frequency."""
+    angles = timeline.at_steps(lambda elapsed: elapsed * frequency)
+    return np.hstack([np.sin(angles), np.cos(angles)])
 
 
 def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
@@ -155,8 +155,7 @@ def _with_waves(
         frequency = _strongest_frequency(residuals, timeline)
         if frequency is None:
             break
-        waves = _waves(np.array([frequency]), timeline, np.sin, np.cos)
-        model = model.with_terms(waves)
+        model = model.with_terms(_wave(frequency, timeline))
     return model
 
 
@@ -173,12 +172,17 @@ def with_seasons(model: Autoregression, target: Array) -> Autoregression:
 
 
 def with_trend(model: Autoregression, target: Array) -> Autoregression:
-    """Extend a model by as many slow cosines as a target's trend needs."""
+    """Extend a model by a polynomial in time, of the degree that a target needs."""
     timeline = model.timeline
-    slowest = np.pi / (np.ptp(timeline.time) or 1)
-    models = [
-        model.with_terms(_waves(slowest * np.arange(1, size + 1), timeline, np.cos))
-        for size in _TREND_SIZES
-        if size * _STEPS_PER_COSINE <= len(timeline.rows)
-    ]
-    return min(models, key=lambda extended: extended.residuals(target, _FEW_LAGS)[1])
+    span = np.ptp(timeline.time) or 1
+
+    def extended(degree: int) -> Autoregression:
+        return model.with_terms(
+            timeline.at_steps(
+                lambda t: legendre.legvander(2 * t[:, 0] / span - 1, degree)
+            )
+        )
+
+    most = max(1, len(timeline.rows) // _STEPS_PER_DEGREE)
+    models = (extended(degree) for degree in _TREND_DEGREES if degree <= most)
+    return min(models, key=lambda option: option.residuals(target, _FEW_LAGS)[1])

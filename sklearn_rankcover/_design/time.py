@@ -70,7 +70,7 @@ def _warn_if_short(timeline: Timeline) -> None:
         warn(
             f"time gives only {len(timeline.rows)} steps from one row to the next. In "
             f"fewer than {_FEW_STEPS}, a curved trend or a season that y shares with a "
-            "feature can't be removed reliably, and p-values may then be a few times "
+            "feature can't be removed reliably, and p-values may then be "
             "too small. Use a stricter alpha, or remove known seasons first."
         )
 

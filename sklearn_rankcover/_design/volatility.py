@@ -41,13 +41,23 @@ def _scale_by_duration(sizes: Array, timeline: Timeline) -> Array:
     return np.exp(powers @ np.linalg.lstsq(powers, np.log(sizes), rcond=None)[0])
 
 
-def _local_scale(sizes: Array, timeline: Timeline) -> Array:
+def _local_scale(sizes: Array, series: Array) -> Array:
     """Average the sizes of the neighboring steps, if they drift within a series."""
-    if not drifts([stats.rankdata(sizes)], timeline.series):
+    if not drifts([stats.rankdata(sizes)], series):
         return np.ones(len(sizes))
     window = np.ones(_WINDOW)
     window[_WINDOW // 2] = 0
     return ndimage.convolve1d(sizes, window, mode="mirror")
+
+
+def _scale(sizes: Array, timeline: Timeline) -> Array:
+    """Fit the sizes by the step's length, by a panel's date, and within series."""
+    scale = _scale_by_duration(sizes, timeline)
+    if len(timeline.lengths) > 1:
+        by_date = np.argsort(timeline.time, kind="stable")
+        as_one_series = np.zeros(len(sizes), np.int64)
+        scale[by_date] *= _local_scale((sizes / scale)[by_date], as_one_series)
+    return scale * _local_scale(sizes / scale, timeline.series)
 
 
 def with_volatility(model: Autoregression, target: Array) -> Autoregression:
@@ -56,9 +66,7 @@ def with_volatility(model: Autoregression, target: Array) -> Autoregression:
         sizes = _sizes(model, target)
         if np.ptp(sizes) == 0:
             break
-        sizes = sizes.clip(1e-6 * sizes.mean())
-        scale = _scale_by_duration(sizes, model.timeline)
-        scale *= _local_scale(sizes / scale, model.timeline)
+        scale = _scale(sizes.clip(1e-6 * sizes.mean()), model.timeline)
         weights = np.median(scale) / scale
         model = model.with_weights(weights.clip(1 / _MOST_WEIGHT, _MOST_WEIGHT))
     return model

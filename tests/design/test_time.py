@@ -88,6 +88,17 @@ def test_panels_with_common_shocks(rng, n_series, length, label):
     assert pvalues(X[:, :1], y + X[:, 0], **design)[0] < 1e-6
 
 
+def test_a_panel_whose_noise_grows_with_time(rng):
+    def draw():
+        time = np.cumsum(rng.geometric(0.7, 10))
+        table = np.vstack([PROCESSES["centred growth"](rng, time, 101) for _ in range(40)])
+        table[:, 1:][rng.random((400, 100)) < 0.2] = np.nan
+        design = {"time": np.tile(time, 40), "strata": np.arange(400) // 10}
+        return table[:, 1:], table[:, 0], design
+
+    assert 0.015 < error_rate(draw) < 0.075
+
+
 @pytest.mark.parametrize("lag", [0, 1])
 def test_a_covariate_drives_both_series(rng, lag):
     def draw():
