@@ -1,40 +1,97 @@
 """The joint selector on known truths, and its cost: ``python -m benchmarks.joint``.
 
-For the accuracy of models on real tables, see ``benchmarks.selection``.
+The part "ames" needs RANKCOVER_DATA to name a folder that holds ames.csv, and "mrmr"
+needs the mrmr-selection package. For the accuracy of models on real tables, see
+``benchmarks.selection``.
 """
 
-import os
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.feature_selection import RFE
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
 from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector
-from tests.joint.tables import N_CAUSES, causes_of, copied_causes, xor
+from tests.joint.tables import (
+    N_CAUSES,
+    N_COPIES,
+    causes_of,
+    censored_by_a_feature,
+    chosen,
+    copied_causes,
+    equicorrelated,
+    many_markers,
+    repeated_measures,
+    xor,
+)
 
-from .report import print_table, run_parts
+from .report import data_folder, print_table, run_parts
 from .speed import peak_megabytes, seconds
 
-SEEDS, FEWER_SEEDS = range(100), range(50)
-
-
-def chosen(X, y, k, **options):
-    return RankCoverJointSelector(k, **options).fit(X, y).order_
+SEEDS = range(20)
+NOISE_SEEDS = range(50)
 
 
 def percent(flags):
-    return [f"{share:.0%}" for share in np.atleast_1d(np.mean(flags, axis=0))]
+    return [f"{fraction:.0%}" for fraction in np.atleast_1d(np.mean(flags, axis=0))]
+
+
+def correlated():
+    """What "auto" keeps of 8 true and 92 false columns, in 3,000 rows."""
+    targets = {
+        "Continuous": lambda y: y,
+        "2 classes": lambda y: y > 0,
+        "3 classes": lambda y: np.digitize(y, np.quantile(y, [1 / 3, 2 / 3])),
+    }
+
+    def cell(correlation, target):
+        counts = []
+        for seed in SEEDS:
+            X, y, true = equicorrelated(np.random.default_rng(seed), correlation)
+            is_true = np.isin(chosen(X, target(y), "auto"), true)
+            counts.append([is_true.sum(), (~is_true).sum()])
+        return "{:.1f} true, {:.1f} false".format(*np.mean(counts, axis=0))
+
+    rows = (
+        (correlation, *(cell(correlation, target) for target in targets.values()))
+        for correlation in (0, 0.5, 0.8, 0.9)
+    )
+    print_table(["Correlation", *targets], rows)
+
+
+def designs():
+    """What "auto" keeps with few rows per class, censoring and repeated measures."""
+    generators = [np.random.default_rng(seed) for seed in SEEDS]
+
+    def rows():
+        sizes = [len(chosen(*many_markers(rng), "auto")) for rng in generators]
+        yield "7 classes of 5 rows", f"{min(sizes)} to {max(sizes)} features"
+        orders = [chosen(*censored_by_a_feature(rng), "auto") for rng in generators]
+        (kept,) = percent([1 in order for order in orders])
+        yield "Survival", f"the driver of censoring in {kept} of seeds"
+        for target in "constant", "classes", "varying":
+            tables = [repeated_measures(rng, target) for rng in generators]
+            orders = [chosen(X, y, "auto", subjects=labels) for X, y, labels in tables]
+            (found,) = percent([0 in order for order in orders])
+            others = [len(set(order) - {0}) for order in orders]
+            yield (
+                f"70 subjects of 8 rows, {target} target",
+                f"the true feature in {found} of seeds, and {np.mean(others):.2f} "
+                f"others (at most {max(others)})",
+            )
+
+    print_table(["Design", "Kept"], rows())
 
 
 def copies():
-    """Five causes as ten copies each, among 500 noise columns: the share of seeds."""
+    """Five causes as ten noisy copies each, among 500 noise columns."""
 
     def outcome(seed, n_rows, noise, classes):
         X, y = copied_causes(np.random.default_rng(seed), n_rows, noise)
@@ -43,28 +100,31 @@ def copies():
         five = auto[:5] if len(auto) >= 5 else chosen(X, y, 5)
         top = RankCoverSelector(k=5).fit(X, y).get_support(indices=True)
         covers = [len(causes_of(each)) == N_CAUSES for each in (top, five, auto)]
-        return *covers[:2], covers[2] and len(auto) <= 10
+        n_unrelated = sum(position >= N_CAUSES * N_COPIES for position in auto)
+        return *covers, covers[2] and len(auto) <= 10, len(auto), n_unrelated
 
     def row(n_rows, noise, classes):
-        outcomes = [outcome(seed, n_rows, noise, classes) for seed in SEEDS]
-        return n_rows, noise, "2 classes" if classes else "ordered", *percent(outcomes)
+        outcomes = np.array([outcome(seed, n_rows, noise, classes) for seed in SEEDS])
+        sizes = [f"{mean:.1f}" for mean in outcomes[:, 4:].mean(axis=0)]
+        target = "2 classes" if classes else "continuous"
+        return n_rows, noise, target, *percent(outcomes[:, :4]), *sizes
 
     header = ["Rows", "Noise of a copy", "Target", "Top 5 has all", "k=5 has all"]
-    header += ['"auto" has all in 10']
+    header += ['"auto" has all', "and at most 10", "Its size", "Of which unrelated"]
     cases = [(1_000, noise, False) for noise in (0.1, 0.3, 0.5)]
     cases += [(500, 0.2, False), (2_000, 0.2, True)]
     print_table(header, (row(*case) for case in cases))
 
 
 def noise():
-    """The share of seeds in which "auto" keeps none of 550 unrelated columns."""
+    """The fraction of seeds in which "auto" keeps none of 550 unrelated columns."""
     features = {
         "normal": lambda rng, shape: rng.normal(size=shape),
         "sparse counts": lambda rng, shape: rng.poisson(0.02, shape),
         "20 categories": lambda rng, shape: rng.integers(20, size=shape),
     }
     targets = {
-        "Ordered": lambda rng, n: rng.normal(size=n),
+        "Continuous": lambda rng, n: rng.normal(size=n),
         "5% positive": lambda rng, n: np.arange(n) < 0.05 * n,
         "10 classes": lambda rng, n: np.arange(n) % 10,
     }
@@ -78,7 +138,7 @@ def noise():
     def row(n_rows, kind):
         flags = [
             [is_empty(seed, n_rows, kind, target) for target in targets.values()]
-            for seed in FEWER_SEEDS
+            for seed in NOISE_SEEDS
         ]
         return n_rows, kind, *percent(flags)
 
@@ -87,7 +147,7 @@ def noise():
 
 
 def interactions():
-    """The share of seeds in which both columns of an XOR are chosen; 1,000 rows."""
+    """The fraction of seeds in which both columns of an XOR are chosen; 1,000 rows."""
 
     def is_found(seed, n_columns, slope, flipped, k):
         X, y, pair = xor(np.random.default_rng(seed), 1_000, n_columns, slope, flipped)
@@ -101,17 +161,16 @@ def interactions():
     ]
     cases += [(5_000, 0, 0, 2)]
     rows = (
-        (*case, *percent([is_found(seed, *case) for seed in FEWER_SEEDS]))
-        for case in cases
+        (*case, *percent([is_found(seed, *case) for seed in SEEDS])) for case in cases
     )
     print_table(
-        ["Columns", "Slope of 3 main effects", "Share flipped", "k", "Found"], rows
+        ["Columns", "Slope of 3 main effects", "Fraction flipped", "k", "Found"], rows
     )
 
 
 def ames():
     """R² of gradient boosting on the log price, by 5-fold cross-validation."""
-    frame = pd.read_csv(Path(os.environ["RANKCOVER_DATA"]) / "ames.csv")
+    frame = pd.read_csv(data_folder(__doc__) / "ames.csv")
     y = np.log(frame.pop("SalePrice"))
     as_categories = dict.fromkeys(frame.select_dtypes(exclude="number"), "category")
     X, folds = frame.astype(as_categories), KFold(5, shuffle=True, random_state=0)
@@ -131,13 +190,33 @@ def ames():
         frame[f"code {n_values}"] = [
             f"c{i}" for i in rng.integers(n_values, size=len(y))
         ]
-    first = np.argmax(chosen(frame, y, "all") >= n_real)
+    first = np.argmax(np.array(chosen(frame, y, "all")) >= n_real)
     print(f"Of {n_real} real columns, {first} come before any of five random codes.\n")
 
 
 def related_table(n_rows, n_columns):
     X = np.random.default_rng(0).standard_normal((n_rows, n_columns), np.float64)
     return X, X[:, :20].sum(axis=1) + X[:, 20] ** 2 + X[:, 21] * X[:, 22]
+
+
+def rfe():
+    """k=30 on one thread, beside RFE(SVC(kernel="linear"), step=0.02), in seconds."""
+
+    def row(n_rows, n_columns, n_classes):
+        rng = np.random.default_rng(0)
+        y = np.arange(n_rows) % n_classes
+        X = rng.normal(size=(n_rows, n_columns))
+        X[:, :200] += rng.normal(scale=0.5, size=(n_classes, 200))[y]
+        rival = RFE(SVC(kernel="linear"), n_features_to_select=30, step=0.02)
+        own, other = seconds(
+            partial(chosen, X, y, 30), partial(rival.fit, X, y), repeats=3
+        )
+        times = [f"{each:.2f}" for each in (own, other, own / other)]
+        return f"{n_rows:,} x {n_columns:,}", n_classes, *times
+
+    cases = [(100, 2_000, 2), (100, 4_000, 9), (100, 6_000, 2), (150, 4_000, 4)]
+    cases += [(200, 2_000, 2), (200, 6_000, 4)]
+    print_table(["Shape", "Classes", "Joint", "RFE", "Ratio"], (row(*c) for c in cases))
 
 
 def speed():
@@ -151,7 +230,7 @@ def speed():
         repeats = 2 if n_rows == 1_000 else 1
         sort, own = seconds(partial(np.argsort, X, axis=0), fit, repeats=repeats)
         shape = f"{n_rows:,} x {n_columns:,}"
-        return shape, n_classes or "ordered", f"{own:.2f}", f"{own / sort:.1f}"
+        return shape, n_classes or "continuous", f"{own:.2f}", f"{own / sort:.1f}"
 
     cases = [(1_000, 20_000, n_classes) for n_classes in (0, 2, 10)]
     cases += [(10_000, 20_000, 0)]
@@ -190,4 +269,5 @@ def memory():
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No features were selected")
     with threadpool_limits(1):
-        run_parts(__doc__, [copies, noise, interactions, ames, speed, mrmr, memory])
+        known_truths = [correlated, designs, copies, noise, interactions, ames]
+        run_parts(__doc__, [*known_truths, rfe, speed, mrmr, memory])

@@ -117,7 +117,7 @@ class PartialTest:
         is_new = terms.df[column] > 0 and tolerance > _MIN_TOLERANCE
         if not is_new or len(self._chosen) == _MAX_TRENDS:
             return
-        trend = terms.values(np.array([column]))[0, :, :1]
+        trend = terms.first_terms(column, 1)
         products = terms.products(terms.numeric, trend)[:, 0]
         products -= np.tensordot(self._loadings[:, place, 0], self._loadings, 1)
         loadings = products / np.sqrt(tolerance)

@@ -86,7 +86,7 @@ class _Ridge:
         # Only the lower triangle of the Gram matrix is kept.
         gram = np.zeros((n_old + n_new, n_old + n_new))
         gram[:n_old, :n_old] = self._gram
-        values = self._terms.values(np.array([column]))[0, :, :n_new]
+        values = self._terms.first_terms(column, n_new)
         gram[n_old:] = self._products(values).T
         self._gram = gram
 

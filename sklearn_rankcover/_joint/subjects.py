@@ -38,8 +38,8 @@ class Subjects:
         if not len(terms.numeric):
             return np.ones((n_scores, 0, terms.width))
         trends = np.empty((n_rows, len(chosen)))
-        for place in range(len(chosen)):
-            trends[:, place] = terms.values(chosen[place : place + 1])[0, :, 0]
+        for place, column in enumerate(chosen.tolist()):
+            trends[:, place] = terms.first_terms(column, 1)[:, 0]
         trends = np.linalg.qr(trends)[0]
         white = white - trends @ (trends.T @ white)
         weighted = sparse.vstack([self._members * score for score in white.T], "csr")

@@ -141,6 +141,12 @@ class Terms:
         """Return a numeric column's terms for each code, before their adjustment."""
         return self._raw @ self._bases[column, :, : int(self.df[column])]
 
+    def first_terms(self, column: int, n_terms: int) -> Array:
+        """Return one numeric column's first terms, with shape (n_rows, n_terms)."""
+        by_code = self.table(column)[:, :n_terms].T
+        by_row = by_code.take(self.columns.codes(column), axis=1)
+        return self.adjustment.residuals(by_row.T)
+
     def level_sums(self, block: Array, values: Array) -> Array:
         """Sum ``values``, of shape (n_variables, n_rows), within each column's levels.
 
@@ -150,8 +156,9 @@ class Terms:
         sums = np.zeros((len(block), len(values), columns.n_levels[block].max()))
         sum_by_level(*columns.layout, block, values, sums)
         sparse = np.flatnonzero(columns.is_sparse[block])
-        unlisted = values.sum(axis=1) - sums[sparse].sum(axis=2)
-        sums[sparse, :, columns.fill[block[sparse]]] += unlisted
+        if len(sparse):
+            unlisted = values.sum(axis=1) - sums[sparse].sum(axis=2)
+            sums[sparse, :, columns.fill[block[sparse]]] += unlisted
         return sums
 
     def products(self, numeric: Array, residuals: Array) -> Array:
