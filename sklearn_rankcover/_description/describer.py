@@ -1,6 +1,7 @@
 """Describe ranked columns against one output of the target."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,7 @@ from .information import (
     least_information,
     marginal_information,
     smooth_information,
+    without_balance,
 )
 from .shape import Correlations, Shape, Side, given_side, side
 from .tables import Adjustment, association, whole_table
@@ -64,6 +66,16 @@ def _frequent_classes(values: Array) -> Array:
     return places.clip(max=_MOST_CATEGORIES - 1)[codes]
 
 
+class _Correlated(NamedTuple):
+    """The tables of some columns, and their correlations with the target."""
+
+    table: Array
+    marginal: Correlations
+    partial: Correlations
+    #: How many times more variance the design leaves than it would by chance, or 1.
+    balance: Array
+
+
 class _BinnedTarget:
     """The bins of a target: ordered, unordered, or each with a given value."""
 
@@ -86,24 +98,24 @@ class _BinnedTarget:
             return side(counts, self._is_ordered)
         return given_side(counts, self._values)
 
-    def correlate(
-        self, x: Ranked, bins: Bins, is_numeric: bool
-    ) -> tuple[Array, Correlations, Correlations]:
-        """Return the tables, and their correlations before and after adjusting."""
+    def correlate(self, x: Ranked, bins: Bins, is_numeric: bool) -> _Correlated:
+        """Tabulate binned columns, and correlate them before and after adjusting."""
         table = whole_table(x, bins, self._labels)
         plain = association(table, table, n_parameters=1)
         sides = side(plain.x_counts, is_numeric), self._side(plain.y_counts)
         marginal = Correlations(plain, *sides)
         if self._adjustment is None:
-            return table, marginal, marginal
+            return _Correlated(table, marginal, marginal, np.ones(len(table)))
         left = self._adjustment.association(x, bins, table)
         u, v = Correlations(left, *sides).strongest_scores()
         x_left = self._adjustment.left_of_features(
             x, bins, u / np.sqrt(plain.x_counts.clip(1))
         )
         y_left = self._adjustment.left_of_target(v / np.sqrt(plain.y_counts.clip(1)))
-        partial = left.residuals / np.sqrt(x_left * y_left)[:, None, None]
-        return table, marginal, Correlations(left._replace(residuals=partial), *sides)
+        residuals = left.residuals / np.sqrt(x_left * y_left)[:, None, None]
+        partial = Correlations(left._replace(residuals=residuals), *sides)
+        balance = np.maximum(x_left, y_left) / self._adjustment.left_by_chance
+        return _Correlated(table, marginal, partial, balance.clip(1))
 
 
 def _bin_target(output: Output, projection: Projection | None) -> _BinnedTarget:
@@ -200,12 +212,14 @@ class Describer:
             bins = bin_ranks(ranked)
         else:
             bins = bin_categories(ranked, _MOST_CATEGORIES)
-        table, marginal, partial = self._target.correlate(ranked, bins, is_numeric)
+        table, marginal, partial, balance = self._target.correlate(
+            ranked, bins, is_numeric
+        )
         by_bayes_factor = found["information"]
         if self._unadjusted is not None:
             by_bayes_factor = choice.information(x, x.testable, self._unadjusted)
         before = smooth_information(marginal.strengths)
-        after = smooth_information(partial.strengths)
+        after = smooth_information(without_balance(partial.strengths, balance))
         information = marginal_information(by_bayes_factor, before, table)
         information = conditional_information(information, before, after, ranked.n_rows)
         at_least = least_information(found["log_p"], ranked.n_rows)
@@ -218,7 +232,7 @@ class Describer:
         if not is_numeric:
             return parts
         if self._numbers is not None:
-            _, _, partial = self._numbers.correlate(ranked, bins, is_numeric)
+            partial = self._numbers.correlate(ranked, bins, is_numeric).partial
             shape = Shape(partial)
         if self._numbers is not None or self._output.direction:
             parts["trend"] = (

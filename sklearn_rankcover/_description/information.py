@@ -28,6 +28,17 @@ def smooth_information(strengths: Array) -> Array:
     return np.maximum(-np.log1p(-largest), np.log1p(total)) / 2
 
 
+def without_balance(strengths: Array, balance: Array) -> Array:
+    """Undo what a balanced design adds to squared partial correlations.
+
+    Centering strata of k rows removes 1 / k of the noise. It removes as much of the
+    signal, unless the strata are balanced, as matched pairs are. The ratio of signal to
+    noise, s / (1 - s), is then too high by each column's factor in ``balance``.
+    """
+    factors = balance[:, None, None]
+    return strengths / (factors + (1 - factors) * strengths.clip(0, 1))
+
+
 def table_information(table: Array) -> Array:
     """Return the information of the frequencies in (n_columns, n_x, n_y) tables."""
     joint = table / table.sum(axis=(1, 2), keepdims=True)

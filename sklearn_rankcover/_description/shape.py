@@ -42,6 +42,8 @@ _LEAST_FIRST_DEGREE_OF_TREND = 0.12
 #: A relation is local if bins with this fraction of the rows hold most of it.
 _LOCAL_ROWS = 0.1
 _LOCAL_STRENGTH = 0.7
+#: Below this excess chi-square, chance alone often puts most of it in one bin.
+_LEAST_CHI_SQUARE = 15
 #: A pattern is tight from this information on, which is that of a correlation of 0.5.
 _TIGHT_NATS = 0.14
 #: The polynomials describe a relation if they find this much of the correlation ratio.
@@ -235,6 +237,7 @@ class Shape:
         # A squared correlation is about twice the information. If the means show under
         # half of that, the pattern is finer than the bins, and they can't locate it.
         is_local = (curve.local > _LOCAL_STRENGTH) & (curve.strength > information)
+        is_local &= n_free * curve.strength > _LEAST_CHI_SQUARE
         return np.select(
             [is_shift, is_curve, is_local, information >= _TIGHT_NATS],
             [Relation.SHIFT, Relation.CURVE, Relation.LOCAL, Relation.TIGHT],

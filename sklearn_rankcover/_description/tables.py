@@ -83,6 +83,8 @@ class Adjustment:
         residuals = projection.residuals(indicators)
         self._residuals = np.ascontiguousarray(residuals.T)
         self._gram = residuals @ residuals.T
+        #: The fraction of its variance that the design leaves of a random variable.
+        self.left_by_chance = max(1 - self._n_parameters / len(labels), _LEAST_LEFT)
         self._counts = np.bincount(labels)
         strata = projection.strata
         self._strata = sparse.csr_array(

@@ -37,6 +37,14 @@ def test_a_shift_of_one_has_its_information_under_an_irrelevant_design(rng, desi
     assert information(X, y, **DESIGNS[design]).mean() == pytest.approx(0.111, rel=0.2)
 
 
+@pytest.mark.parametrize("size", [2, 3, 4])
+def test_balanced_strata_do_not_inflate_it(rng, size):
+    y = np.arange(N_ROWS) % 2
+    X = rng.normal(size=(N_ROWS, 10)) + y[:, None]
+    found = information(X, y, strata=np.arange(N_ROWS) // size)
+    assert found.mean() == pytest.approx(0.111, rel=0.15)
+
+
 @pytest.mark.parametrize("design", list(DESIGNS)[1:4])
 @pytest.mark.parametrize("kind", ["continuous", "classes", "survival"])
 def test_an_irrelevant_design_changes_little(rng, design, kind):

@@ -150,3 +150,17 @@ def test_each_feature_is_described_against_its_best_output(rng):
     summary = describe(X + rng.normal(size=X.shape), y)
     assert summary["trend"].tolist() == ["falling", "rising", "none"]
     assert summary["highest_in"].fillna("").tolist() == ["", "v", "q"]
+
+
+def test_whole_numbers_keep_their_power_with_or_without_an_order(rng):
+    latent = rng.normal(size=200)
+    y = latent.argsort().argsort() // 20
+    noise = rng.normal(size=(200, 600))
+    ordinal = rankcover_score(noise + 0.33 * latent[:, None], y)[1]
+    assert np.mean(ordinal < 1e-3) > 0.55
+    nominal = noise + 0.9 * np.isin(y, [1, 8])[:, None]
+    guessed, declared = (
+        np.mean(rankcover_score(nominal, y, target_type=kind)[1] < 1e-3)
+        for kind in ("auto", "classes")
+    )
+    assert guessed > 0.9 * declared > 0.5
