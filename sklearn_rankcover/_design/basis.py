@@ -16,9 +16,9 @@ from scipy import special
 from .._inputs.covariates import Covariate
 from .._typing import Array
 from .capacity import Capacity
-from .projection import Projection
+from .projection import COLLINEAR, Projection
 from .scores import orthonormalize
-from .splines import covariate_terms, spline_terms
+from .splines import Terms
 
 #: Up to this load, terms are included without a test: a misfit that is too small to
 #: detect in the target can still bias every feature.
@@ -35,23 +35,22 @@ _MOST_STARTING_KNOTS = 6
 _MOST_KNOTS = 63
 _INDEX_KNOTS = 3
 _MOST_ROUNDS = 3
-#: Interactions are tried among this many covariates, those that explain most.
-_MOST_INTERACTING = 8
+#: Another round is tried if the last one explained this much of what was left.
+_LEAST_GAIN = 0.05
+#: Two covariates' products are tested in full if one of them has this rough z.
+_PROMISING_Z = 2.0
 #: Up to this many strata may also interact with the covariates.
 _MOST_INTERACTING_STRATA = 12
 
 
-def _starting_knots(covariates: tuple[Covariate, ...], loads: list[float]) -> list[int]:
+def _starting_knots(variables: list[Terms], loads: list[float]) -> list[int]:
     """Return the number of inner knots that each covariate starts with.
 
     ``loads`` holds the load of one term of each. A power of the sample size between 1/4
     and 1/2 makes both the product of the splines' errors and their load vanish. Many
     covariates get fewer knots.
     """
-    n_numeric = sum(
-        not covariate.categorical and len(np.unique(covariate.values)) > 2
-        for covariate in covariates
-    )
+    n_numeric = sum(variable.is_smooth for variable in variables)
     n_observations = 1 / np.array(loads)
     n_free_terms = np.minimum(_FREE_LOAD * n_observations, _MOST_FREE_TERMS)
     n_knots = np.minimum(
@@ -60,13 +59,20 @@ def _starting_knots(covariates: tuple[Covariate, ...], loads: list[float]) -> li
     return n_knots.clip(0, _MOST_STARTING_KNOTS).astype(int).tolist()
 
 
-def stack_terms(
-    covariates: tuple[Covariate, ...], n_knots: list[int], n_rows: int
-) -> Array:
+def _variables(covariates: tuple[Covariate, ...]) -> list[Terms]:
+    return [Terms(covariate.values, covariate.categorical) for covariate in covariates]
+
+
+def _stack(variables: list[Terms], n_knots: list[int], n_rows: int) -> Array:
     """Return the terms of all covariates side by side, as (n_rows, n_terms)."""
     return np.hstack(
-        [np.empty((n_rows, 0)), *map(covariate_terms, covariates, n_knots)]
+        [np.empty((n_rows, 0)), *map(Terms.with_knots, variables, n_knots)]
     )
+
+
+def linear_terms(covariates: tuple[Covariate, ...], n_rows: int) -> Array:
+    """Return the fewest terms: one for each number, and one for each category."""
+    return _stack(_variables(covariates), [0] * len(covariates), n_rows)
 
 
 def covariate_basis(covariates: tuple[Covariate, ...], n_rows: int) -> Array:
@@ -74,8 +80,9 @@ def covariate_basis(covariates: tuple[Covariate, ...], n_rows: int) -> Array:
 
     The result has shape (n_rows, n_terms). Collinear covariates add no terms.
     """
-    n_knots = _starting_knots(covariates, [1 / n_rows] * len(covariates))
-    terms = stack_terms(covariates, n_knots, n_rows)
+    variables = _variables(covariates)
+    n_knots = _starting_knots(variables, [1 / n_rows] * len(variables))
+    terms = _stack(variables, n_knots, n_rows)
     return Projection(terms, np.ones(n_rows), np.zeros(n_rows, np.int64)).basis
 
 
@@ -100,74 +107,82 @@ class GrowingBasis:
         capacity: Capacity,
     ) -> None:
         self.capacity = capacity
-        self._covariates = covariates
+        self._variables = _variables(covariates)
         self._has_index = False
         self.projection = Projection(np.empty((len(weights), 0)), weights, strata)
         lines = [self.projection.new_directions(c.values[:, None]) for c in covariates]
         # A covariate that the strata absorb has no direction, and needs no knots.
         loads = [capacity.load(line) or 1 for line in lines]
-        self._n_knots = _starting_knots(covariates, loads)
-        terms = stack_terms(covariates, self._n_knots, len(weights))
+        self._n_knots = _starting_knots(self._variables, loads)
+        terms = _stack(self._variables, self._n_knots, len(weights))
         self.projection.add(self.projection.new_directions(terms))
+        self._load = capacity.load(self.projection.basis)
+        #: What the basis leaves of the responses, made orthonormal.
+        self._left = np.empty((0, len(weights)))
 
     def grow(self, responses: Array) -> None:
         """Add the terms that help to fit responses of shape (n_responses, n_rows)."""
-        for _ in range(_MOST_ROUNDS if self._covariates else 0):
-            n_terms = self.projection.basis.shape[1]
-            self._refine_splines(responses)
-            self._add_interactions(responses)
-            self._add_index(responses)
-            if self.projection.basis.shape[1] == n_terms:
+        if not self._variables:
+            return
+        projection = self.projection
+        left = projection.residuals(responses)
+        for _ in range(_MOST_ROUNDS):
+            before = projection.squared_norms(left)
+            self._left = orthonormalize(left, projection.weights)
+            self._refine_splines()
+            self._add_interactions()
+            self._add_index(responses[0])
+            left = projection.residuals(responses)
+            if (projection.squared_norms(left) >= (1 - _LEAST_GAIN) * before).all():
                 return
 
-    def _p_value(self, directions: Array, responses: Array, spare: float) -> float:
-        """Test new directions by Pillai's trace, given the fraction of freedom left."""
-        weights = self.projection.weights
-        left = orthonormalize(self.projection.residuals(responses), weights)
-        if not len(left):
-            return 1
-        trace = np.square((left * weights) @ directions).sum()
+    def _p_value(self, directions: Array) -> float:
+        """Test new directions against what is left of the responses, by Pillai's trace."""
+        trace = np.square((self._left * self.projection.weights) @ directions).sum()
+        spare = 1 - self._load * self.capacity.fraction
         n_observations = spare * directions.shape[1] / self.capacity.used_by(directions)
-        return special.chdtrc(len(left) * directions.shape[1], n_observations * trace)
-
-    def _try_terms(
-        self, terms: Array, responses: Array, level: float, n_alike: float = np.inf
-    ) -> bool:
-        """Add terms if they are significant at this level, and there is room.
-
-        They need no test if ``n_alike`` sets of their size would still be free.
-        """
-        basis = self.projection.basis
-        directions = self.projection.new_directions(terms)
-        load, added_load = self.capacity.load(basis), self.capacity.load(directions)
-        if not added_load or load + added_load > MOST_LOAD:
-            return False
-        is_free = (
-            load + n_alike * added_load <= _FREE_LOAD
-            and basis.shape[1] + n_alike * directions.shape[1] <= _MOST_FREE_TERMS
+        return special.chdtrc(
+            len(self._left) * directions.shape[1], n_observations * trace
         )
-        level *= min(1, _FEW_TERMS / directions.shape[1])
-        spare = 1 - load * self.capacity.fraction
-        if is_added := is_free or self._p_value(directions, responses, spare) < level:
-            self.projection.add(directions)
-        return is_added
 
-    def _refine_splines(self, responses: Array) -> None:
+    def _are_free(self, n_terms: int, load: float) -> bool:
+        n_terms += self.projection.basis.shape[1]
+        return self._load + load <= _FREE_LOAD and n_terms <= _MOST_FREE_TERMS
+
+    def _try_terms(self, terms: Array, level: float, may_be_free: bool = False) -> bool:
+        """Add terms if there is room, and they are free or significant at this level."""
+        projection = self.projection
+        directions = projection.new_directions(terms)
+        n_terms = directions.shape[1]
+        load = self.capacity.load(directions)
+        if not n_terms or not len(self._left) or self._load + load > MOST_LOAD:
+            return False
+        is_free = may_be_free and self._are_free(n_terms, load)
+        if not is_free and self._p_value(directions) > level * min(
+            1, _FEW_TERMS / n_terms
+        ):
+            return False
+        projection.add(directions)
+        self._load = self.capacity.load(projection.basis)
+        # The responses were of unit norm, and orthonormalize expects unit variance.
+        left = projection.residuals(self._left) * np.sqrt(projection.weights.sum())
+        self._left = orthonormalize(left, projection.weights)
+        return True
+
+    def _refine_splines(self) -> None:
         """Try to split each spline's pieces in two, or else in four."""
-        level = _LEVEL_TO_ADD / len(self._covariates) ** 0.5
-        for i, covariate in enumerate(self._covariates):
+        level = _LEVEL_TO_ADD / len(self._variables) ** 0.5
+        for i, variable in enumerate(self._variables):
             for factor in 2, 4:
                 n_knots = factor * (self._n_knots[i] + 1) - 1
-                if covariate.categorical or n_knots > _MOST_KNOTS:
+                if not variable.is_smooth or n_knots > _MOST_KNOTS:
                     break
-                if self._try_terms(
-                    covariate_terms(covariate, n_knots), responses, level
-                ):
+                if self._try_terms(variable.with_knots(n_knots), level):
                     self._n_knots[i] = n_knots
                     break
 
     def _large_strata(self) -> list[Array]:
-        """Return the strata's indicators, if they are few enough to act as a covariate."""
+        """Return the strata's indicators, if they are few enough to be a covariate."""
         strata = self.projection.strata
         n_strata = strata.max() + 1
         most = min(
@@ -177,46 +192,52 @@ class GrowingBasis:
             return []
         return [1.0 * (strata[:, None] == np.arange(1, n_strata))]
 
-    def _add_interactions(self, responses: Array) -> None:
+    def _factors(self, n_knots: int) -> list[Array]:
+        """Return centered, orthonormal terms of each variable that may interact."""
+        weights = self.projection.weights
+        terms = [variable.with_knots(n_knots) for variable in self._variables]
+        mean = Projection(
+            np.empty((len(weights), 0)), weights, np.zeros(len(weights), int)
+        )
+        factors = map(mean.new_directions, terms + self._large_strata())
+        return [factor for factor in factors if 0 < factor.shape[1] <= _MOST_KNOTS]
+
+    def _largest_z(self, first: Array, second: Array) -> float:
+        """Estimate the largest z of a product of two terms, as if it were all new."""
+        weights = self.projection.weights
+        norms = np.sqrt((np.square(first).T * weights) @ np.square(second))
+        sums = (first.T * (self._left * weights)[:, None]) @ second
+        scale = np.sqrt(self.capacity.n_observations)
+        return scale * (abs(sums) / norms.clip(COLLINEAR)).max(initial=0)
+
+    def _add_interactions(self) -> None:
         """Try the products of two covariates' terms: straight lines, then curves."""
         for n_knots in 0, 1:
-            factors = [covariate_terms(own, n_knots) for own in self._covariates]
-            factors = self._strongest(factors + self._large_strata(), responses)
-            pairs = list(itertools.combinations(factors, 2))
+            pairs = list(itertools.combinations(self._factors(n_knots), 2))
+            n_terms = sum(first.shape[1] * second.shape[1] for first, second in pairs)
+            load_per_term = self._load / max(1, self.projection.basis.shape[1])
+            are_free = not n_knots and self._are_free(n_terms, n_terms * load_per_term)
             for first, second in pairs:
                 if first.shape[1] * second.shape[1] > _MOST_KNOTS:
                     continue
-                products = (first[:, :, None] * second[:, None]).reshape(len(first), -1)
-                n_alike = np.inf if n_knots else len(pairs)
-                self._try_terms(
-                    products, responses, _LEVEL_TO_ADD / len(pairs), n_alike
-                )
+                if are_free or self._largest_z(first, second) > _PROMISING_Z:
+                    products = (first[:, :, None] * second[:, None]).reshape(
+                        len(first), -1
+                    )
+                    self._try_terms(products, _LEVEL_TO_ADD / len(pairs), are_free)
 
-    def _add_index(self, responses: Array) -> None:
+    def _add_index(self, response: Array) -> None:
         """Try a spline of the fitted response.
 
         Ranks and probabilities are bounded, so even covariates whose effects add up act
         on them through a curve of that sum.
         """
-        index = self.projection.fitted(responses[0])
+        index = self.projection.fitted(response)
         if not self._large_strata():
-            if len(self._covariates) < 2:
+            if len(self._variables) < 2:
                 return
             # The mean of a small stratum is mostly the noise of its own rows.
-            index -= self.projection.stratum_means(responses[0])
-        index = index.round(9)
-        if np.ptp(index) > 0 and not self._has_index:
-            terms = spline_terms(index, _INDEX_KNOTS)
-            self._has_index = self._try_terms(
-                terms, responses, _LEVEL_TO_ADD, n_alike=1
-            )
-
-    def _strongest(self, factors: list[Array], responses: Array) -> list[Array]:
-        """Return the covariates' terms that explain most of the responses, singly."""
-        if len(factors) <= _MOST_INTERACTING:
-            return factors
-        weights = self.projection.weights
-        one_stratum = np.zeros(len(weights), np.int64)
-        bases = (Projection(terms, weights, one_stratum).basis for terms in factors)
-        explained = [np.square((responses * weights) @ basis).sum() for basis in bases]
-        return [factors[i] for i in np.argsort(explained)[-_MOST_INTERACTING:]]
+            index -= self.projection.stratum_means(response)
+        if not self._has_index:
+            terms = Terms(index.round(9)).with_knots(_INDEX_KNOTS)
+            self._has_index = self._try_terms(terms, _LEVEL_TO_ADD, may_be_free=True)

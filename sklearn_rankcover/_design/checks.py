@@ -6,7 +6,7 @@ from .._inputs.covariates import Covariate
 from .._inputs.target import Output
 from .._limits import LEAST_ROWS
 from .._warn import warn
-from .basis import MOST_LOAD, stack_terms
+from .basis import MOST_LOAD, linear_terms
 from .capacity import Capacity, cell_weights
 from .design import Design
 from .groups import first_rows, number_combinations
@@ -29,7 +29,7 @@ def _count_categories(design: Design) -> dict[str, int]:
 def _smallest_fit(output: Output, design: Design) -> tuple[Projection, Capacity]:
     """Fit one term for each number and each category."""
     cells, weights = cell_weights(output, design)
-    terms = stack_terms(design.covariates, [0] * len(design.covariates), len(cells))
+    terms = linear_terms(design.covariates, len(cells))
     projection = Projection(terms, weights, design.stratum_codes(len(cells)))
     return projection, Capacity(output, design, cells, weights)
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from .._typing import Array
 from .fitting import PRIOR_VARIANCE, minimize
+from .kernels import sum_runs
 from .projection import Projection
 
-#: Sums over risk sets are differences of one running sum. Hazard ratios of up to
-#: exp(20) leave them about seven good digits, less those of the number of rows.
-MOST_LOG_RATIO = 20.0
+#: A cumulative hazard is a difference of running sums. With hazard ratios of up to
+#: exp(20) between rows, it keeps several good digits.
+_MOST_LOG_RATIO = 20.0
 
 
 def risk_order(times: Array, strata: Array) -> Array:
@@ -42,13 +43,22 @@ class RiskSets:
         self._first_set = np.searchsorted(self._stops, np.arange(len(times)), "right")
         self._last_set = np.searchsorted(strata[self._stops - 1], strata, "right")
 
-    def sums(self, values: Array) -> Array:
-        """Sum values of shape (..., n_rows) over each set, to shape (..., n_sets)."""
-        running = values.cumsum(axis=-1)
-        sums = running.take(self._stops - 1, axis=-1)
-        if self._starts.any():
-            sums -= running.take(self._starts - 1, axis=-1) * (self._starts > 0)
-        return sums
+    def sums(self, values: Array, weights: Array) -> Array:
+        """Sum weighted values of shape (..., n_rows) over each set, to (..., n_sets)."""
+        rows = np.ascontiguousarray(values).reshape(-1, len(weights))
+        sums = np.empty((len(rows), len(self._stops)))
+        sum_runs(
+            rows,
+            weights,
+            self._starts.view(np.uint64),
+            self._stops.view(np.uint64),
+            sums,
+        )
+        return sums.reshape(*values.shape[:-1], len(self._stops))
+
+    def totals(self, risks: Array) -> Array:
+        """Sum each row's risk over each set."""
+        return self.sums(np.ones(len(risks)), risks)
 
     def members(self, sets: Array) -> tuple[Array, Array]:
         """List the rows of some sets. Return the set and the row of each entry."""
@@ -63,11 +73,11 @@ class RiskSets:
 
     def expected_events(self, risks: Array, n_events: Array) -> Array:
         """Share each set's events among its rows in proportion to their risks."""
-        return risks * self.accumulate(n_events / self.sums(risks))
+        return risks * self.accumulate(n_events / self.totals(risks))
 
 
 def _bounded_exp(log_risks: Array) -> Array:
-    return np.exp(log_risks.clip(-MOST_LOG_RATIO / 2, MOST_LOG_RATIO / 2))
+    return np.exp(log_risks.clip(-_MOST_LOG_RATIO / 2, _MOST_LOG_RATIO / 2))
 
 
 def relative_risks(sets: RiskSets, events: Array, projection: Projection) -> Array:
@@ -86,7 +96,7 @@ def relative_risks(sets: RiskSets, events: Array, projection: Projection) -> Arr
     def loss(slopes: Array) -> tuple[float, Array]:
         ratios = _bounded_exp(basis @ slopes)
         risks = weights * ratios
-        value = sets.n_events @ np.log(sets.sums(risks)) - events @ np.log(ratios)
+        value = sets.n_events @ np.log(sets.totals(risks)) - events @ np.log(ratios)
         gradient = (sets.expected_events(risks, sets.n_events) - events) @ basis
         return value + precision * (slopes @ slopes) / 2, gradient + precision * slopes
 

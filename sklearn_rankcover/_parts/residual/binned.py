@@ -42,8 +42,6 @@ def numeric_bins(adjusted: Adjusted) -> tuple[Array, Array]:
 class _BinCumulants:
     """K(t) = sum_i c_i log E exp(t h_i' (s(bin) - E s)), over each row's own bins."""
 
-    most_exponent = 300.0
-
     def __init__(self, model: "BinModel", terms: Array) -> None:
         n_scores = terms.shape[1]
         self._model = model
@@ -96,6 +94,7 @@ class BinModel(IndependentModel):
         self.probabilities = bin_probabilities(bins, self.scores, projection)
         self.means = self.scores @ self.probabilities
         self.residuals = self.scores[:, bins] - self.means
+        self.fourth_moments = self._fourth_moments()
         first, second = np.triu_indices(len(self.scores))
         covariances = (self.scores[first] * self.scores[second]) @ self.probabilities
         covariances -= self.means[first] * self.means[second]
@@ -111,6 +110,14 @@ class BinModel(IndependentModel):
         self._covariances = covariances * self.factors
         self._pair = np.empty((len(self.scores),) * 2, np.int64)
         self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
+
+    def _fourth_moments(self) -> Array:
+        squares = np.zeros(self.probabilities.shape)
+        moments = []
+        for score, mean in zip(self.scores, self.means, strict=True):
+            squares += np.square(score[:, None] - mean)
+            moments.append((self.probabilities * np.square(squares)).sum(axis=0))
+        return np.array(moments)
 
     def covariance(self, scores: Array) -> Array:
         """Return sum_i r_i r_i' (x) Cov(s_i), corrected for each row's leverage."""

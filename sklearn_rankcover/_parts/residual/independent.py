@@ -21,6 +21,8 @@ from .saddlepoint import Cumulants, normal_equivalent
 #: A sum gets its saddlepoint tail if its chi-square p-value over its weight is below
 #: this. Larger p-values decide nothing, and the chi-square law is close there.
 _LOG_LOOKS_RELATED = math.log(0.12)
+#: Nor does it get one if the normal tail is off by at most this fraction.
+_MOST_NORMAL_ERROR = 0.05
 #: A row with leverage 1 has no residual, so any finite factor will do for it.
 _MOST_LEVERAGE = 0.95
 
@@ -39,6 +41,8 @@ class IndependentModel(ABC):
     projection: Projection
     #: The target's residual scores, of shape (n_scores, n_rows).
     residuals: Array
+    #: E |s|^4 for the first 1, 2, ... of them, of the same shape.
+    fourth_moments: Array
     #: Whether those are of rising degree, and not contrasts between classes.
     by_degree: bool
     #: A feature may miss this fraction of the rows before the model is fitted again.
@@ -59,6 +63,21 @@ class IndependentModel(ABC):
 
     def sharpen(self, deviates: Array) -> Array:
         """Correct the normal deviates of a single product for a small sample."""
+        return deviates
+
+    def _deviates(self, terms: Array, z: Array, dof: Array) -> Array:
+        """Return the normal deviate of each sum, by saddlepoint where that matters.
+
+        The sum L of its terms' fourth moments bounds both its squared skewness and its
+        kurtosis. The leading error of a two-sided normal tail is then at most
+        L z^6 / 72, relative to the tail, by Edgeworth's expansion.
+        """
+        squares = np.square(terms).sum(axis=1)
+        bound = np.square(squares) @ self.fourth_moments[terms.shape[1] - 1]
+        far = np.flatnonzero(bound * (z**2 - dof + 1) ** 3 / 72 > _MOST_NORMAL_ERROR)
+        deviates = z.copy()
+        if len(far):
+            deviates[far] = normal_equivalent(self.cumulants(terms[far]), z[far])
         return deviates
 
     def test(self, raw: Scores, scores: Array) -> Tested:
@@ -86,7 +105,7 @@ class IndependentModel(ABC):
                 components.direction(size, columns) / z
             ).T
             terms = coefficients @ scores[columns, : nesting.x_sizes[i]]
-            deviates = normal_equivalent(self.cumulants(terms), z)
+            deviates = self._deviates(terms, z, dof[i, columns])
             if size == 1:
                 deviates = self.sharpen(deviates)
                 trend[columns] = np.copysign(deviates, trend[columns])

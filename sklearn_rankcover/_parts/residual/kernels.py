@@ -1,5 +1,7 @@
 """The loop that turns sorted columns into scores."""
 
+import numpy as np
+
 from ..._jit.compiler import kernel
 from ..._typing import Array
 
@@ -37,19 +39,20 @@ def add_scores(
     """
     for column in range(len(order)):
         scale = scales[column]
-        origin = len(table) // 2
+        origin = np.uint64(len(table) // 2)
         for level in range(n_levels[column] if n_unlisted[column] else 0):
             start, stop = bounds[column, level], bounds[column, level + 1]
             if stop - start == n_unlisted[column]:
-                origin = int((start + stop) * scale + 0.5)
+                origin = np.uint64((start + stop) * scale + 0.5)
         n_skipped = 0
         for level in range(n_levels[column]):
             start, stop = bounds[column, level], bounds[column, level + 1]
             if stop - start == n_unlisted[column]:
                 n_skipped = stop - start
                 continue
-            entry = int((start + stop) * scale + 0.5)
+            # Unsigned indices spare the check for negative ones.
+            entry = np.uint64((start + stop) * scale + 0.5)
             for i in range(start - n_skipped, stop - n_skipped):
-                unit = units[order[column, i]]
+                unit = np.uint64(units[order[column, np.uint64(i)]])
                 for k in range(table.shape[1]):
                     out[column, k, unit] += table[entry, k] - table[origin, k]

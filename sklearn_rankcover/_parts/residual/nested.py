@@ -106,7 +106,7 @@ def weighted_products(scores: Array, weights: Array) -> Array:
     """
     n_columns, n_scores, n_rows = scores.shape
     products = np.empty((n_columns, n_scores, n_scores, len(weights)))
-    if 2 * len(weights) < n_scores:
+    if len(weights) < n_scores:
         for m, row in enumerate(weights):
             products[..., m] = (scores * row) @ scores.transpose(0, 2, 1)
         return products

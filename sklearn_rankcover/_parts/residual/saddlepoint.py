@@ -8,6 +8,8 @@ from scipy import special
 from ..._typing import Array
 
 _MOST_STEPS = 16
+#: No row is tilted by more than the exponential of this, which is far from overflow.
+_MOST_EXPONENT = 300
 #: Newton's method stops when the tilted mean is within this many standard deviations of
 #: the observed sum. One more step is then taken on paper.
 _TOLERANCE = 0.05
@@ -18,8 +20,6 @@ class Cumulants(Protocol):
 
     #: The most that one row can add to each sum, of shape (n_sums,).
     largest_term: Array
-    #: K can be computed for tilts of up to this over ``largest_term``.
-    most_exponent: float
 
     def __call__(self, tilts: Array, sums: Array) -> tuple[Array, Array, Array]:
         """Return K and its first two derivatives, for the sums at these positions."""
@@ -32,7 +32,7 @@ def _solve(cumulants: Cumulants, z: Array) -> tuple[Array, Array, Array]:
     happens where z is the largest sum possible, and the solution is infinite.
     """
     largest = cumulants.largest_term
-    most = cumulants.most_exponent / largest
+    most = _MOST_EXPONENT / largest
     # This is the solution if all the terms are rare and of half the largest size.
     trial = np.minimum(2 * np.log1p(z * largest / 2) / largest, most)
     low = np.zeros(len(z))

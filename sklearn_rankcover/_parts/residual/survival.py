@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._design.cox import MOST_LOG_RATIO, RiskSets, relative_risks, risk_order
+from ..._design.cox import RiskSets, relative_risks, risk_order
 from ..._design.projection import Projection
 from ..._typing import Array
 from .features import Units
@@ -40,8 +40,10 @@ class _HeavyTies:
         self.is_heavy = sets.n_events > np.maximum(1, _HEAVY_TIE * sets.sizes)
         self.sets, self.rows = sets.members(np.flatnonzero(self.is_heavy))
         fractions = (sets.n_events / sets.sizes)[self.sets]
-        expected = (sets.n_events / sets.sums(risks))[self.sets] * risks[self.rows]
-        self._probabilities = expected.clip(max=np.maximum(fractions, _MOST_PROBABILITY))
+        expected = (sets.n_events / sets.totals(risks))[self.sets] * risks[self.rows]
+        self._probabilities = expected.clip(
+            max=np.maximum(fractions, _MOST_PROBABILITY)
+        )
         sizes = sets.sizes[self.sets]
         self._factors = factor * sizes / (sizes - 1)
 
@@ -62,27 +64,23 @@ class _RiskSetCumulants:
     Twice the largest t U - K(t) is Cox's partial likelihood ratio for the variable h.
     """
 
-    most_exponent = MOST_LOG_RATIO
-
     def __init__(self, model: "CoxModel", terms: Array) -> None:
         self._model = model
         self._terms = terms - terms.max(axis=1, keepdims=True)
         self.largest_term = -self._terms.min(axis=1)
         ties = model.ties
-        means = model.sets.sums(self._terms * model.risks) / model.set_risks
+        means = model.sets.sums(self._terms, model.risks) / model.set_risks
         self._tied_terms = self._terms[:, ties.rows] - means[:, ties.sets]
         self._draws = model.factor * model.sets.n_events * ~ties.is_heavy
         self._null_mean = means @ self._draws
 
     def __call__(self, tilts: Array, sums: Array) -> tuple[Array, Array, Array]:
         model, terms = self._model, self._terms[sums]
-        tilted = np.exp(tilts[:, None] * terms) * model.risks
-        # A set's sum is a difference of running sums, which rounding can take to 0.
-        least = model.set_risks * np.exp(-tilts * self.largest_term[sums])[:, None]
-        total = np.maximum(model.sets.sums(tilted), least)
+        tilted = np.exp(tilts[:, None] * terms)
+        total = model.sets.sums(tilted, model.risks)
         tilted *= terms
-        mean = model.sets.sums(tilted) / total
-        spread = model.sets.sums(tilted * terms) / total - mean**2
+        mean = model.sets.sums(tilted, model.risks) / total
+        spread = model.sets.sums(tilted * terms, model.risks) / total - mean**2
         value, slope, curvature = model.ties.cumulants(self._tied_terms[sums], tilts)
         value += np.log(total / model.set_risks) @ self._draws
         value -= tilts * self._null_mean[sums]
@@ -115,7 +113,7 @@ class CoxModel(IndependentModel):
         self.sets = sets = RiskSets(times[order], events, strata)
         unweighted = Projection(terms, projection.weights, strata)
         self.risks = relative_risks(sets, events, unweighted)
-        self.set_risks = sets.sums(self.risks)
+        self.set_risks = sets.totals(self.risks)
         self.residuals = (events - sets.expected_events(self.risks, sets.n_events))[
             None
         ]
@@ -125,12 +123,14 @@ class CoxModel(IndependentModel):
         self.projection = Projection(terms, exposures.clip(_LEAST_WEIGHT), strata)
         self.factor = _overfit_factor(self.projection)
         self.ties = _HeavyTies(sets, self.risks, self.factor)
+        expected = events - self.residuals  # as for a Poisson count
+        self.fourth_moments = expected + 3 * expected**2
         self._draws = self.factor * draws
         self._exposures = self.factor * exposures
 
     def covariance(self, scores: Array) -> Array:
         """Return the sum, over the events, of the covariance within the risk set."""
-        means = self.sets.sums(scores * self.risks)
+        means = self.sets.sums(scores, self.risks)
         of_rows = weighted_products(scores, self._exposures[None])
         of_means = weighted_products(means, (self._draws / self.set_risks**2)[None])
         return (of_rows - of_means)[..., None]

@@ -19,7 +19,7 @@ from .features import Scores, level_of_rows, residual_scores, take_columns
 from .models import Model, fit_models, take_output
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
-_BATCH_VALUES = 2**15
+_BATCH_VALUES = 2**16
 #: The indicators of one column's categories hold at most this many numbers.
 _MOST_INDICATOR_VALUES = 2**24
 #: A column's missing values are related to the target if their test is below this.
