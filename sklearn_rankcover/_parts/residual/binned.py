@@ -11,7 +11,7 @@ from ..._limits import LEAST_ROWS
 from ..._typing import Array
 from .features import Units
 from .independent import IndependentModel, overfit_factors
-from .nested import weighted_products
+from .nested import Order, weighted_products
 
 #: Sixteen bins keep 99% of the variance of a normal variable (Max, 1960).
 _N_BINS = 16
@@ -76,18 +76,18 @@ class BinModel(IndependentModel):
         The bin of each row, numbered from 0.
     scores : ndarray of shape (n_scores, n_bins)
         The functions of the bin to test.
-    by_degree : bool
-        Whether they are of rising degree.
+    order : Order
+        What their order means.
     projection : Projection
         The design, with unit weights.
     """
 
     def __init__(
-        self, bins: Array, scores: Array, by_degree: bool, projection: Projection
+        self, bins: Array, scores: Array, order: Order, projection: Projection
     ) -> None:
         frequencies = np.bincount(bins) / len(bins)
         self.units = Units(np.arange(len(bins)))
-        self.by_degree = by_degree
+        self.order = order
         self.scores = orthonormalize(
             scores - scores @ frequencies[:, None], frequencies
         )
@@ -99,7 +99,7 @@ class BinModel(IndependentModel):
         covariances = (self.scores[first] * self.scores[second]) @ self.probabilities
         covariances -= self.means[first] * self.means[second]
         variances = covariances[first == second]
-        weights = variances[0] if by_degree else variances.mean(axis=0)
+        weights = variances[0] if order is Order.DEGREES else variances.mean(axis=0)
         self.projection = Projection(
             projection.basis, weights.clip(_LEAST_WEIGHT), projection.strata
         )

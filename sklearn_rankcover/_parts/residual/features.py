@@ -13,6 +13,7 @@ from ..._design.scores import rank_scores
 from ..._ranks.kernels import Ranked
 from ..._typing import Array
 from .kernels import add_scores
+from .nested import Order
 
 #: Mid-ranks are exact up to half as many rows, and rounded beyond. A larger table would
 #: not stay in the processor's cache.
@@ -26,8 +27,7 @@ class Scores(NamedTuple):
     values: Array
     #: Of shape (n_columns, n_units): which units have a value. None if all do.
     present: Array | None
-    #: Whether the scores are indicators of categories, and not of rising degree.
-    categorical: bool = False
+    order: Order = Order.DEGREES
 
 
 def take_columns(x: Ranked, columns: Array | slice) -> Ranked:
@@ -124,7 +124,7 @@ class Units:
         counts = counts.reshape(n_groups, len(self))
         totals = counts.sum(axis=0)
         present = None if totals.all() else totals[None] > 0
-        return Scores(counts[None, 1:] / totals.clip(1), present, categorical=True)
+        return Scores(counts[None, 1:] / totals.clip(1), present, Order.NONE)
 
 
 def residual_scores(raw: Scores, projection: Projection) -> Array:
@@ -140,7 +140,7 @@ def residual_scores(raw: Scores, projection: Projection) -> Array:
     left = projection.squared_norms(scores)
     # Scores are of order 1, and averaging them over units leaves them well above this.
     is_left = left > COLLINEAR**2 * projection.weights.sum()
-    if not raw.categorical:
+    if raw.order is Order.DEGREES:
         is_left &= is_left[:, :1]
     scores *= (is_left / np.sqrt(np.where(is_left, left, 1)))[..., None]
     return scores

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..._design.projection import Projection
 from ..._typing import Array
-from ..polynomial.nested import TREND_WEIGHTS
 from ..tails.chi_square import chi_square_log_p
 from .features import Scores, Units
-from .nested import Nesting, Tested, decorrelate
+from .nested import Nesting, Order, Tested, decorrelate
 from .saddlepoint import Cumulants, normal_equivalent
 
 #: A sum gets its saddlepoint tail if its chi-square p-value over its weight is below
@@ -43,8 +42,8 @@ class IndependentModel(ABC):
     residuals: Array
     #: E |s|^4 for the first 1, 2, ... of them, of the same shape.
     fourth_moments: Array
-    #: Whether those are of rising degree, and not contrasts between classes.
-    by_degree: bool
+    #: What the order of those scores means.
+    order: Order
     #: A feature may miss this fraction of the rows before the model is fitted again.
     tolerated_missing = 0.25
 
@@ -84,30 +83,24 @@ class IndependentModel(ABC):
         """Test residual scores of shape (n_columns, n_x, n_rows), each of unit norm."""
         n_columns, n_x, n_rows = scores.shape
         n_y = len(self.residuals)
-        nesting = Nesting(n_x, not raw.categorical, n_y, self.by_degree)
+        nesting = Nesting(n_x, raw.order, n_y, self.order)
         sums = (scores.reshape(-1, n_rows) @ self.residuals.T).reshape(-1, n_x, n_y)
         components = decorrelate(sums, self.covariance(scores), nesting)
         statistics, dof = components.statistics(nesting.sizes)
         log_p = chi_square_log_p(statistics, dof)
         is_new = np.diff(dof, axis=0, prepend=0) > 0
-        weighted = log_p - np.log(TREND_WEIGHTS)[:, None]
+        weighted = log_p - np.log(nesting.weights)[:, None]
         trend = components.z[0].copy()
         for i, size in enumerate(nesting.sizes):
             columns = np.flatnonzero(is_new[i] & (weighted[i] < _LOG_LOOKS_RELATED))
             if not len(columns):
                 continue
             z = np.sqrt(statistics[i, columns])
-            # The sum that is largest for its variance, among these products.
-            coefficients = np.zeros(
-                (len(columns), nesting.y_sizes[i], nesting.x_sizes[i])
-            )
-            coefficients[:, nesting.y_index[:size], nesting.x_index[:size]] = (
-                components.direction(size, columns) / z
-            ).T
+            coefficients = components.direction(nesting, i, columns) / z[:, None, None]
             terms = coefficients @ scores[columns, : nesting.x_sizes[i]]
             deviates = self._deviates(terms, z, dof[i, columns])
             if size == 1:
                 deviates = self.sharpen(deviates)
                 trend[columns] = np.copysign(deviates, trend[columns])
             log_p[i, columns] = chi_square_log_p(deviates**2, dof[i, columns])
-        return Tested(log_p, dof, trend)
+        return Tested(log_p, dof, nesting.weights, trend)

@@ -16,6 +16,7 @@ from .binned import BinModel, numeric_bins
 from .effects import Effects
 from .features import Units
 from .independent import IndependentModel
+from .nested import Order
 from .subjects import SubjectModel
 from .survival import CoxModel
 
@@ -48,15 +49,19 @@ def _contrasts(classes: Array, output: Output) -> Array:
     return np.vstack([ranks[first], np.eye(len(first))])
 
 
+def _class_order(output: Output) -> Order:
+    return Order.NONE if output.numbers is None else Order.GUESSED
+
+
 def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
     projection = adjusted.projection
     if output.events is not None:
         yield CoxModel(output.values, output.events, projection)
     elif output.kind == "classes":
         for classes in _class_sets(output.values):
-            yield BinModel(classes, _contrasts(classes, output), False, projection)
+            yield BinModel(classes, _contrasts(classes, output), _class_order(output), projection)
     else:
-        yield BinModel(*numeric_bins(adjusted), True, projection)
+        yield BinModel(*numeric_bins(adjusted), Order.DEGREES, projection)
 
 
 def _class_models(
@@ -73,7 +78,7 @@ def _class_models(
     for classes in _class_sets(labels):
         scores = _contrasts(classes, output)[:, classes]
         groups = classes if is_constant_within(classes, subjects) else 0 * classes
-        yield SubjectModel(units, scores, False, projection, subjects, cells, groups)
+        yield SubjectModel(units, scores, _class_order(output), projection, subjects, cells, groups)
 
 
 def _subject_models(
@@ -91,7 +96,7 @@ def _subject_models(
         fractions = rank_fractions(adjusted.values, projection.weights)
         scores = legendre_scores(fractions)[:n_scores]
     one_group = np.zeros(len(units), np.int64)
-    yield SubjectModel(units, scores, True, projection, subjects, cells, one_group)
+    yield SubjectModel(units, scores, Order.DEGREES, projection, subjects, cells, one_group)
 
 
 def take_output(output: Output, rows: Array) -> Output:

@@ -1,35 +1,58 @@
 """Nested sums of squares of the products of a feature's and the target's scores."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._design.projection import COLLINEAR
 from ..._typing import Array
-from ..polynomial.nested import DEGREES
+from ..polynomial.nested import DEGREES, TREND_WEIGHTS
+
+#: The weights of the sums where classes may be ordered. Their trend, which comes first,
+#: shares the weight of the first sum.
+_WEIGHTS_IF_GUESSED = np.array([0.35, 0.45, 0.12, 0.08])
+
+
+class Order(Enum):
+    """What the order of one side's scores means."""
+
+    #: They are of rising degree.
+    DEGREES = auto()
+    #: They are contrasts between classes or categories, which enter all at once.
+    NONE = auto()
+    #: The same, but the classes were guessed from numbers, and the first is their order.
+    GUESSED = auto()
+
+
+def _sizes(n_scores: int, order: Order) -> Array:
+    """Return how many of a side's scores each of the three sums has."""
+    if order is Order.DEGREES:
+        return np.minimum(DEGREES, n_scores)
+    return np.full(len(DEGREES), n_scores)
 
 
 class Nesting:
     """The order in which the products of scores enter the nested sums.
 
-    A side with ordered scores brings them in by degree. A side with classes or
-    categories has all of its scores in the first sum.
-
     Attributes
     ----------
     x_sizes, y_sizes : ndarray of shape (n_sums,)
         How many of each side's scores each sum has.
-    sizes : ndarray of shape (n_sums,)
-        How many products each sum has.
+    sizes, weights : ndarray of shape (n_sums,)
+        How many products each sum has, and its weight in the test.
     x_index, y_index : ndarray of shape (n_products,)
         The two scores of each product, in their order of entry.
     """
 
-    def __init__(
-        self, n_x: int, x_by_degree: bool, n_y: int, y_by_degree: bool
-    ) -> None:
-        self.x_sizes = np.minimum(DEGREES, n_x) if x_by_degree else np.full(3, n_x)
-        self.y_sizes = np.minimum(DEGREES, n_y) if y_by_degree else np.full(3, n_y)
+    def __init__(self, n_x: int, x_order: Order, n_y: int, y_order: Order) -> None:
+        self.x_sizes = _sizes(n_x, x_order)
+        self.y_sizes = _sizes(n_y, y_order)
+        self.weights = TREND_WEIGHTS
+        if y_order is Order.GUESSED:
+            self.x_sizes = np.append(self.x_sizes[0], self.x_sizes)
+            self.y_sizes = np.append(1, self.y_sizes)
+            self.weights = _WEIGHTS_IF_GUESSED
         self.sizes = self.x_sizes * self.y_sizes
         x_index, y_index = np.divmod(np.arange(n_x * n_y), n_y)
         first_sum = np.maximum(
@@ -57,14 +80,22 @@ class Components(NamedTuple):
             sizes - 1
         ]
 
-    def direction(self, size: int, columns: Array) -> Array:
-        """Return inverse(V) U for the first products, as (size, n_columns)."""
+    def direction(self, nesting: Nesting, which: int, columns: Array) -> Array:
+        """Return inverse(V) U for one of the sums, as (n_columns, n_y, n_x).
+
+        These are the coefficients of the combination of its products that is largest
+        for its variance.
+        """
+        size = nesting.sizes[which]
         factor = self.factor[:size, :size, columns]
         direction = self.z[:size, columns]
         for i in reversed(range(size)):
             direction[i] /= factor[i, i]
             direction[:i] -= factor[i, :i] * direction[i]
-        return direction
+        shape = len(columns), nesting.y_sizes[which], nesting.x_sizes[which]
+        coefficients = np.zeros(shape)
+        coefficients[:, nesting.y_index[:size], nesting.x_index[:size]] = direction.T
+        return coefficients
 
 
 def decorrelate(sums: Array, covariance: Array, nesting: Nesting) -> Components:
@@ -127,5 +158,7 @@ class Tested(NamedTuple):
     log_p: Array
     #: Their degrees of freedom, of the same shape.
     dof: Array
+    #: The weight of each sum, of shape (n_sums,).
+    weights: Array
     #: The z of the product of both first scores, of shape (n_columns,).
     trend: Array

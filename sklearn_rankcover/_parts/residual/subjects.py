@@ -15,8 +15,9 @@ from ..._design.groups import WeightedSums, first_rows
 from ..._design.projection import COLLINEAR, Projection
 from ..._design.scores import orthonormalize
 from ..._typing import Array
+from ..polynomial.nested import DEGREES
 from .features import Scores, Units
-from .nested import Nesting, Tested, decorrelate, weighted_products
+from .nested import Nesting, Order, Tested, decorrelate, weighted_products
 
 #: A subject that determines its own fit has no residual, so any bound below 1 will do.
 _MOST_LEVERAGE = 0.99
@@ -29,7 +30,7 @@ _SMALLEST_P = 1e-290
 
 
 def hotelling_log_p(
-    statistics: Array, n_terms: Array, dof: Array, rank: Array
+    statistics: Array, n_terms: Array, dof: Array | float, rank: Array
 ) -> Array:
     """Return the log p-value of a quadratic form in an estimated covariance.
 
@@ -128,8 +129,8 @@ class SubjectModel:
         The unit of each row. The arrays below have one entry for each unit.
     scores : ndarray of shape (n_scores, n_units)
         The target's scores.
-    by_degree : bool
-        Whether they are of rising degree, and not contrasts between classes.
+    order : Order
+        What their order means.
     projection : Projection
         The design. The weights of a cell's units add up to the cell's own.
     subjects, cells : ndarray of shape (n_units,)
@@ -144,7 +145,7 @@ class SubjectModel:
         self,
         units: Units,
         scores: Array,
-        by_degree: bool,
+        order: Order,
         projection: Projection,
         subjects: Array,
         cells: Array,
@@ -152,7 +153,7 @@ class SubjectModel:
     ) -> None:
         weights = projection.weights
         self.units = units
-        self.by_degree = by_degree
+        self.order = order
         self.projection = projection
         self.residuals = orthonormalize(projection.residuals(scores), weights)
         self._cell_means = WeightedSums(
@@ -173,22 +174,28 @@ class SubjectModel:
         self._pooling = _pool(self._shares, between, is_informative * (1 - leverage))
         self._by_group = WeightedSums(groups[first_rows(subjects)], self._factors)
         self._group_shares = np.bincount(groups[first_rows(subjects)], traces)
+        # Each group's sums of tr(A^2) and tr(A)^2, for the first 1, 2, ... scores.
+        squares = np.square(self._shares).cumsum(axis=0).cumsum(axis=1)
+        self._group_squares = self._by_group(np.einsum("kkg->kg", squares))
+        self._group_traces = self._by_group(np.einsum("kkg->kg", self._shares).cumsum(axis=0) ** 2)
 
     @property
     def most_products(self) -> int:
         """The most products of scores that are tested together."""
         return int(np.clip(self._pooling.dof / _DOF_PER_PRODUCT, 4, _MOST_PRODUCTS))
 
-    def _sandwich_dof(self, n_x: Array, n_y: int, variances: Array) -> Array:
+    def _sandwich_dof(self, n_x: Array, n_y: Array, variances: Array) -> Array:
         """Return the degrees of freedom of the Wishart law that is most like V.
 
         They match the total variance of V's elements (Tipton and Pustejovsky, 2015),
         given the relative variance of each group, of shape (n_columns, n_groups). For
         two groups and one product this is the formula of Welch and Satterthwaite.
+
+        ``n_y`` has shape (n_sums,), and ``n_x`` and the result (n_sums, n_columns).
         """
-        shares = self._shares[:n_y, :n_y]
-        of_squares = variances**2 @ self._by_group(np.square(shares).sum(axis=(0, 1)))
-        of_traces = variances**2 @ self._by_group(np.einsum("kkg->g", shares) ** 2)
+        of_squares = self._group_squares[n_y - 1] @ np.square(variances).T
+        of_traces = self._group_traces[n_y - 1] @ np.square(variances).T
+        n_y = n_y[:, None]
         return n_y * (n_x * n_y + 1) / (of_squares + n_x * of_traces)
 
     def _group_variances(self, contributions: Array) -> Array:
@@ -241,17 +248,11 @@ class SubjectModel:
         values of a skewed feature, and the pooled estimate when that group has them. So
         each sum gets the larger of the two p-values.
         """
-        n_columns, n_x, _ = scores.shape
-        nesting = Nesting(n_x, not raw.categorical, len(self._sums), self.by_degree)
-        contributions = np.stack([sums(scores) for sums in self._sums], axis=2)
-        sums = contributions.sum(axis=3)
-        fitted = sums.reshape(n_columns * n_x, -1) @ self._shares.reshape(
-            len(self._sums), -1
-        )
-        contributions -= fitted.reshape(contributions.shape)
-        covariances = self._covariances(
-            sums, contributions, self._resolution(raw, scores)
-        )
+        n_x = scores.shape[1]
+        nesting = Nesting(n_x, raw.order, len(self._sums), self.order)
+        sums, contributions = self._contributions(scores)
+        resolution = self._resolution(raw, scores)
+        covariances = self._covariances(sums, contributions, resolution)
         # The covariances are near 1 / n_subjects, and decorrelate expects 1.
         scale = len(self._factors)
         sandwich, pooled = (
@@ -260,21 +261,33 @@ class SubjectModel:
         )
         by_sandwich, rank = sandwich.statistics(nesting.sizes)
         by_pooling, dof = pooled.statistics(nesting.sizes)
+        n_used = np.ceil(dof / nesting.y_sizes[:, None]).clip(1)
         variances = self._group_variances(contributions[:, : nesting.x_sizes[0]])
-        log_p = np.zeros(dof.shape)
-        for i, n_y in enumerate(nesting.y_sizes):
-            n_used = np.ceil(dof[i] / n_y).clip(1)
-            typical_dof = self._sandwich_dof(n_used, n_y, np.ones(variances.shape))
-            sandwich_dof = self._sandwich_dof(n_used, n_y, variances)
-            log_p[i] = np.maximum(
-                hotelling_log_p(by_sandwich[i], rank[i], sandwich_dof, rank[i]),
-                hotelling_log_p(by_pooling[i], dof[i], self._pooling.dof, n_used),
-            )
-            if i:
-                dof[i] = np.where(
-                    typical_dof < _DOF_PER_PRODUCT * dof[i], dof[i - 1], dof[i]
-                )
-        return Tested(log_p, dof, self._trend(sums[:, 0, 0], covariances, variances))
+        sandwich_dof = self._sandwich_dof(n_used, nesting.y_sizes, variances)
+        log_p = np.maximum(
+            hotelling_log_p(by_sandwich, rank, sandwich_dof, rank),
+            hotelling_log_p(by_pooling, dof, self._pooling.dof, n_used),
+        )
+        # A sum of higher degree that is too large for the subjects gives up its weight.
+        equal = np.ones((1, variances.shape[1]))
+        bearable = self._sandwich_dof(n_used, nesting.y_sizes, equal) / _DOF_PER_PRODUCT
+        for i in range(len(dof) - len(DEGREES) + 1, len(dof)):
+            dof[i] = np.where(dof[i] > bearable[i], dof[i - 1], dof[i])
+        trend = self._trend(sums[:, 0, 0], covariances, variances)
+        return Tested(log_p, dof, nesting.weights, trend)
+
+    def _contributions(self, scores: Array) -> tuple[Array, Array]:
+        """Return U, and what each subject adds to it beyond the fitted relation.
+
+        The shapes are (n_columns, n_x, n_y) and (n_columns, n_x, n_y, n_subjects). As
+        the target's scores are orthonormal, U is also the regression's coefficients.
+        """
+        contributions = np.stack([sums(scores) for sums in self._sums], axis=2)
+        sums = contributions.sum(axis=3)
+        n_y = len(self._sums)
+        fitted = sums.reshape(-1, n_y) @ self._shares.reshape(n_y, -1)
+        contributions -= fitted.reshape(contributions.shape)
+        return sums, contributions
 
     def _trend(
         self, sums: Array, covariances: tuple[Array, Array], variances: Array
@@ -282,6 +295,6 @@ class SubjectModel:
         """Return the normal deviate of the t test of the first product."""
         variance = np.maximum(*(own[:, 0, 0, 0, 0] for own in covariances))
         one = np.ones(len(sums))
-        dof = self._sandwich_dof(one, 1, variances)
+        dof = self._sandwich_dof(one[None], np.ones(1, int), variances)[0]
         log_p = hotelling_log_p(sums**2 / variance.clip(COLLINEAR**2), one, dof, one)
         return -np.sign(sums) * special.ndtri_exp(log_p - np.log(2))

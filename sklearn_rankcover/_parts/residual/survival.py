@@ -7,7 +7,7 @@ from ..._design.projection import Projection
 from ..._typing import Array
 from .features import Units
 from .independent import IndependentModel, overfit_factors
-from .nested import weighted_products
+from .nested import Order, weighted_products
 
 #: The weight of a row that is censored before any event. Weights must be positive.
 _LEAST_WEIGHT = 1e-9
@@ -102,7 +102,7 @@ class CoxModel(IndependentModel):
         The design, with unit weights.
     """
 
-    by_degree = True
+    order = Order.DEGREES
 
     def __init__(self, times: Array, events: Array, projection: Projection) -> None:
         order = risk_order(times, projection.strata)

@@ -13,7 +13,7 @@ from ..._ranks.kernels import Ranked
 from ..._ranks.sorting import rank_dense
 from ..._typing import Array
 from ..finding import FINDING
-from ..polynomial.nested import TREND_WEIGHTS, union_log_p
+from ..polynomial.nested import union_log_p
 from ..variables import Features
 from .features import Scores, level_of_rows, residual_scores, take_columns
 from .models import Model, fit_models, take_output
@@ -24,7 +24,7 @@ _BATCH_VALUES = 2**16
 _MOST_INDICATOR_VALUES = 2**24
 #: A column's missing values are related to the target if their test is below this.
 _LOG_INFORMATIVE = math.log(0.01)
-#: A column with many missing values gets a fit of its own if its p-value is below this.
+#: Only a column whose p-value is below this gets a fit of its own.
 _LOG_LOOKS_RELATED = math.log(0.1)
 
 
@@ -32,21 +32,21 @@ def _test_scores(model: Model, raw: Scores) -> Array:
     """Return a ``FINDING`` for each column of some scores."""
     tested = model.test(raw, residual_scores(raw, model.projection))
     found = np.zeros(len(raw.values), FINDING)
-    found["log_p"], _ = union_log_p(tested.log_p, tested.dof, TREND_WEIGHTS)
+    found["log_p"], _ = union_log_p(tested.log_p, tested.dof, tested.weights)
     found["trend"] = tested.trend
     return found
 
 
 def _needs_own_fit(model: Model, present: Array, log_p: Array) -> Array:
-    """Tell which columns' present rows are not described by the model of all rows."""
-    needs = np.zeros(len(present), bool)
-    columns = np.flatnonzero(~present.all(axis=1))
-    indicators = Scores(1.0 * present[columns, None], None)
-    is_informative = _test_scores(model, indicators)["log_p"] < _LOG_INFORMATIVE
-    misses_many = 1 - present[columns].mean(axis=1) > model.tolerated_missing
-    needs[columns] = is_informative | misses_many & (
-        log_p[columns] < _LOG_LOOKS_RELATED
-    )
+    """Tell which columns that look related have rows unlike the table's.
+
+    That is so if many of their values are missing, or if the target says which are.
+    """
+    is_candidate = (log_p < _LOG_LOOKS_RELATED) & ~present.all(axis=1)
+    needs = is_candidate & (1 - present.mean(axis=1) > model.tolerated_missing)
+    if len(columns := np.flatnonzero(is_candidate & ~needs)):
+        indicators = Scores(1.0 * present[columns, None], None)
+        needs[columns] = _test_scores(model, indicators)["log_p"] < _LOG_INFORMATIVE
     return needs
 
 

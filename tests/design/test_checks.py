@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sklearn_rankcover import rankcover_score
+
+pd = pytest.importorskip("pandas")
+
+
+@pytest.fixture
+def table(rng):
+    return rng.normal(size=(100, 3)), rng.normal(size=100)
+
+
+def refuses(match, X, y, covariates, **options):
+    with pytest.raises(ValueError, match=match):
+        rankcover_score(X, y, covariates=covariates, **options)
+
+
+def test_a_wrong_length(table):
+    refuses("X and covariates have different lengths", *table, np.arange(99))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_missing_covariate(table, bad):
+    frame = pd.DataFrame({"sex": ["f", "m"] * 50, "age": np.arange(100.0)})
+    frame.loc[7, "age"] = bad
+    refuses(r"Column 'age' of covariates has 1 missing.*row 7", *table, frame)
+
+
+def test_a_covariate_that_determines_the_target(table, rng):
+    X, y = table
+    frame = pd.DataFrame({"age": rng.random(100), "score": np.exp(-y)})
+    for target in y, y > 0, np.digitize(y, [-1, 0, 1]):
+        refuses("Column 'score' of covariates determines y", X, target, frame)
+    ward = np.arange(100) % 4
+    refuses("covariates determines y", X, ward % 2, np.array(list("abcd"))[ward])
+    refuses("Together, the covariates determine y", X, frame.sum(axis=1), frame)
+
+
+def test_too_many_terms(table, rng):
+    refuses("60 term.*too many for 100 rows", *table, rng.normal(size=(100, 60)))
+    subjects = np.arange(100) // 10
+    covariates = rng.normal(size=(10, 6))[subjects]
+    refuses("6 term.*10 subjects", table[0], subjects % 2, covariates, subjects=subjects)
+    frame = pd.DataFrame({"id": pd.Categorical(np.arange(100))})
+    refuses("Column 'id' of covariates has 100", *table, frame)
+
+
+def test_a_warning_for_few_rows_per_term(table, rng):
+    X, y = table
+    with pytest.warns(UserWarning, match="30 term.*p-values are approximate"):
+        rankcover_score(X, y, covariates=rng.normal(size=(100, 30)))
+    with pytest.warns(UserWarning, match="few differ from the commonest value of y"):
+        rankcover_score(X, np.arange(100) < 4, covariates=rng.normal(size=(100, 6)))
+
+
+@pytest.mark.parametrize("method", ["rankcover", "dcor", "auc"])
+def test_methods_without_an_adjusted_form(table, method):
+    refuses("can't be adjusted for covariates", *table, np.arange(100) % 7, method=method)
+
+
+def test_a_frame_of_numbers_text_and_dates(table, rng):
+    days, sex = rng.integers(1_000, size=100), np.arange(100) % 2
+    frame = pd.DataFrame(
+        {
+            "visit": pd.Timestamp("2020-01-01") + pd.to_timedelta(days, unit="D"),
+            "sex": np.array(["f", "m"])[sex],
+        }
+    )
+    expected = rankcover_score(*table, covariates=np.column_stack([days, sex]))
+    assert_allclose(rankcover_score(*table, covariates=frame), expected, atol=1e-4)
