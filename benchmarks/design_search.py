@@ -71,7 +71,11 @@ def _search(make, ranges):
         print_table([*header, "Seeds over the bound"], (row(*own) for own in ranges))
 
 
-ROWS = [("30 to 100 rows", 30, 100), ("100 to 400", 100, 400), ("400 to 5,000", 400, 5000)]
+ROWS = [
+    ("30 to 100 rows", 30, 100),
+    ("100 to 400", 100, 400),
+    ("400 to 5,000", 400, 5000),
+]
 
 
 def covariates():

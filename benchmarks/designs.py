@@ -69,7 +69,7 @@ def covariates():
 
 
 def subjects():
-    """True discoveries among 200 of 2,000 features: ours / the t-test's on the means."""
+    """True discoveries among 200 of 2,000 features: ours / a t-test's on means."""
 
     def cell(layout, n_subjects, shift):
         def draw(rng):

@@ -4,7 +4,8 @@ Many cells from few donors
 
 Cells of one donor resemble each other, so 24 donors are 24 independent samples however
 many cells they give. If the cells are treated as independent, most genes seem to differ
-between the patients and the controls. Only the first ten do.
+between the patients and the controls. Only the first ten do. The patients also give
+more cells than the controls, which ``subjects`` allows for.
 """
 
 import matplotlib.pyplot as plt
@@ -20,7 +21,8 @@ is_patient = np.arange(n_donors) % 2 == 1
 levels = rng.normal(scale=0.5, size=(n_donors, n_genes))
 levels[is_patient, :10] += 1.5
 
-donor = np.repeat(range(n_donors), rng.integers(30, 200, n_donors))
+n_cells = rng.integers(30, 100, n_donors) * np.where(is_patient, 2, 1)
+donor = np.repeat(range(n_donors), n_cells)
 X = rng.poisson(np.exp(levels[donor]))
 y = is_patient[donor]
 

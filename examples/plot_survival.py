@@ -38,5 +38,11 @@ naive = RankCoverSelector().fit(X, y["time"])
 print("With censoring:", *selector.get_feature_names_out())
 print("Times alone:   ", *naive.get_feature_names_out())
 
+# %%
+# Adjusted for age, only the blood pressure is left.
+
+adjusted = RankCoverSelector().fit(X, y, covariates=X["age"])
+print("Adjusted for age:", *adjusted.get_feature_names_out())
+
 plot_top_features(selector, X, y, n_features=2)
 plt.show()

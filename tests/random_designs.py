@@ -72,7 +72,7 @@ class RandomDesign:
         return options, self.strength * mean, spread
 
     def finish(self, rng, latent, y, score, options):
-        """Observe the features, and hide some by chance or by the target's ``score``."""
+        """Observe the features, and hide some by chance or by y's ``score``."""
         X = observe(rng, self.feature, latent)
         if self.missing != "none":
             slope = 1.5 * (self.missing == "by the target")

@@ -137,7 +137,7 @@ class GrowingBasis:
                 return
 
     def _p_value(self, directions: Array) -> float:
-        """Test new directions against what is left of the responses, by Pillai's trace."""
+        """Test new directions against the responses' residuals, by Pillai's trace."""
         trace = np.square((self._left * self.projection.weights) @ directions).sum()
         spare = 1 - self._load * self.capacity.fraction
         n_observations = spare * directions.shape[1] / self.capacity.used_by(directions)
@@ -150,7 +150,7 @@ class GrowingBasis:
         return self._load + load <= _FREE_LOAD and n_terms <= _MOST_FREE_TERMS
 
     def _try_terms(self, terms: Array, level: float, may_be_free: bool = False) -> bool:
-        """Add terms if there is room, and they are free or significant at this level."""
+        """Add terms if there is room, and they are free or pass at this level."""
         projection = self.projection
         directions = projection.new_directions(terms)
         n_terms = directions.shape[1]

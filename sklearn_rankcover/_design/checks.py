@@ -52,10 +52,11 @@ def _determines(covariate: Covariate, output: Output, n_observations: int) -> bo
     pairs = first_rows(number_combinations(covariate.values, output.values))
     if len(pairs) > len(np.unique(covariate.values)):
         return False
-    # Each value of the covariate has one value of y. These are in the covariate's order.
+    # Each value of the covariate has one value of y, listed in the covariate's order.
     steps = np.diff(output.values[pairs])
     n_values = len(np.unique(output.values))
-    if covariate.categorical or len(pairs) == n_values and output.kind == "classes":
+    is_relabelling = output.kind == "classes" and len(pairs) == n_values
+    if covariate.categorical or is_relabelling:
         return True
     if output.kind == "classes":
         is_separated = np.count_nonzero(steps) == n_values - 1
@@ -118,8 +119,8 @@ def check_covariates(output: Output, design: Design) -> None:
             rarity = f" with {output.events.sum()} events"
         elif capacity.fraction < 1:
             rarity = ", of which few differ from the commonest value of y"
+        too_many = _too_many(projection.basis.shape[1], design, len(centered))
         warn(
-            f"{_too_many(projection.basis.shape[1], design, len(centered))}{rarity}. They "
-            "are adjusted for only as straight lines, and p-values are approximate. "
-            + _advice(design)
+            f"{too_many}{rarity}. They are adjusted for only as straight lines, and "
+            f"p-values are approximate. {_advice(design)}"
         )

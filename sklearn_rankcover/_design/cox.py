@@ -13,7 +13,7 @@ _MOST_LOG_RATIO = 20.0
 
 
 def risk_order(times: Array, strata: Array) -> Array:
-    """Return the order of rows that ``RiskSets`` needs: by stratum, then latest first."""
+    """Return the order that ``RiskSets`` needs: by stratum, then latest first."""
     return np.lexsort((-times, strata))
 
 
@@ -44,7 +44,7 @@ class RiskSets:
         self._last_set = np.searchsorted(strata[self._stops - 1], strata, "right")
 
     def sums(self, values: Array, weights: Array) -> Array:
-        """Sum weighted values of shape (..., n_rows) over each set, to (..., n_sets)."""
+        """Sum weighted values of shape (..., n_rows) by set, to (..., n_sets)."""
         rows = np.ascontiguousarray(values).reshape(-1, len(weights))
         sums = np.empty((len(rows), len(self._stops)))
         sum_runs(

@@ -7,7 +7,7 @@ from .._typing import Array
 
 
 def number_combinations(*columns: Array) -> Array:
-    """Number the distinct combinations of some columns' values, from 0."""
+    """Give each distinct combination of some columns' values a number, from 0."""
     codes = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         levels, level = np.unique(column, return_inverse=True)

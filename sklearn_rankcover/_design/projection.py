@@ -86,7 +86,9 @@ class Projection:
         with the fit to all rows as the preconditioner.
         """
         tiny = np.finfo(float).tiny
-        residuals = values * present
+        weights = self.weights * present
+        means = (values * weights).sum(axis=-1) / weights.sum(axis=-1).clip(tiny)
+        residuals = (values - means[..., None]) * present
         direction = np.zeros(residuals.shape)
         last_size = np.ones(residuals.shape[:-1])
         for _ in range(_MOST_STEPS):

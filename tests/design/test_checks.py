@@ -42,7 +42,9 @@ def test_too_many_terms(table, rng):
     refuses("60 term.*too many for 100 rows", *table, rng.normal(size=(100, 60)))
     subjects = np.arange(100) // 10
     covariates = rng.normal(size=(10, 6))[subjects]
-    refuses("6 term.*10 subjects", table[0], subjects % 2, covariates, subjects=subjects)
+    refuses(
+        "6 term.*10 subjects", table[0], subjects % 2, covariates, subjects=subjects
+    )
     frame = pd.DataFrame({"id": pd.Categorical(np.arange(100))})
     refuses("Column 'id' of covariates has 100", *table, frame)
 
@@ -57,7 +59,9 @@ def test_a_warning_for_few_rows_per_term(table, rng):
 
 @pytest.mark.parametrize("method", ["rankcover", "dcor", "auc"])
 def test_methods_without_an_adjusted_form(table, method):
-    refuses("can't be adjusted for covariates", *table, np.arange(100) % 7, method=method)
+    refuses(
+        "can't be adjusted for covariates", *table, np.arange(100) % 7, method=method
+    )
 
 
 def test_a_frame_of_numbers_text_and_dates(table, rng):

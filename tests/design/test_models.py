@@ -31,16 +31,22 @@ def test_the_projection_is_weighted_least_squares(rng):
     assert_allclose(projection.residuals(values), residuals, atol=1e-9)
     assert_allclose(projection.leverage, leverage)
     kept = rng.random(60) < 0.8
-    expected = least_squares(values[:, kept], terms[kept], weights[kept], strata[kept])[0]
+    expected = least_squares(values[:, kept], terms[kept], weights[kept], strata[kept])[
+        0
+    ]
     found = projection.residuals_where(values, kept)
-    assert_allclose(found[:, kept], expected, atol=0.1)
+    assert (
+        np.square(found[:, kept] - expected).sum() < 0.005 * np.square(expected).sum()
+    )
     assert not found[:, ~kept].any()
 
 
 @pytest.mark.parametrize("n_knots", [0, 1, 3, 7])
 def test_finer_splines_span_coarser_ones(rng, n_knots):
     terms = Terms(rng.lognormal(size=300))
-    finer = Projection(terms.with_knots(2 * n_knots + 1), np.ones(300), np.zeros(300, int))
+    finer = Projection(
+        terms.with_knots(2 * n_knots + 1), np.ones(300), np.zeros(300, int)
+    )
     assert finer.new_directions(terms.with_knots(n_knots)).shape[1] == 0
 
 

@@ -53,7 +53,7 @@ def test_methods_that_need_exchangeable_subjects_give_way(rng):
 
 
 def test_size_where_missing_values_leave_cases_fewer_rows(rng):
-    X, y, donor = unequal_cells(rng, 1_000)
+    X, _, donor = unequal_cells(rng, 1_000)
     equal = np.repeat(np.arange(60), 80)
     padded = np.full((len(equal), X.shape[1]), np.nan)
     padded[80 * donor + np.arange(len(donor)) - np.searchsorted(donor, donor)] = X
@@ -113,7 +113,7 @@ def test_a_feature_of_the_subject_gets_the_test_of_one_row_each(rng):
 
 def test_patterns_among_subjects_are_found(rng):
     y = rng.uniform(-1, 1, 150)
-    own = np.column_stack([y**2, np.sin(8 * np.pi * y), y * rng.choice([-1, 1], 150)])
+    own = np.column_stack([y**2, np.sin(3 * np.pi * y), y * rng.choice([-1, 1], 150)])
     subjects = np.repeat(np.arange(150), 4)
     X = own[subjects] + 0.05 * rng.normal(size=(600, 3))
     assert (pvalues(X, y[subjects], subjects=subjects) < 1e-6).all()

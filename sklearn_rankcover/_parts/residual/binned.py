@@ -128,8 +128,8 @@ class BinModel(IndependentModel):
 
         Drawing bins lets that sum vary, though ranks fix it. For normal scores, fixing
         it turns the normal law into that of a correlation, whose deviate is
-        z^2 (1 + (z^2 - 3) / (2 dof)) to second order. For other scores the correction is
-        in proportion to the variance of s^2 given s, which is 0 for two classes.
+        z^2 (1 + (z^2 - 3) / (2 dof)) to second order. For other scores the correction
+        is in proportion to the variance of s^2 given s, which is 0 for two classes.
         """
         squares = deviates**2
         return np.sqrt(

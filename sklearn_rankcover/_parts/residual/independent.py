@@ -81,7 +81,7 @@ class IndependentModel(ABC):
 
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_rows), each of unit norm."""
-        n_columns, n_x, n_rows = scores.shape
+        _, n_x, n_rows = scores.shape
         n_y = len(self.residuals)
         nesting = Nesting(n_x, raw.order, n_y, self.order)
         sums = (scores.reshape(-1, n_rows) @ self.residuals.T).reshape(-1, n_x, n_y)

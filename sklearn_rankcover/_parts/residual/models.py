@@ -30,7 +30,7 @@ _LEAST_SUBJECTS_FOR_CURVE = 16
 
 
 def _class_sets(classes: Array) -> Iterator[Array]:
-    """Yield the classes, renumbered from 0, in sets with one more for all the others."""
+    """Yield the classes, numbered from 0, in sets with one more for all others."""
     labels, classes, sizes = np.unique(classes, return_inverse=True, return_counts=True)
     n_sets = -(-len(labels) // _MOST_CLASSES)
     for chosen in np.array_split(np.argsort(-sizes, kind="stable"), n_sets):
@@ -59,7 +59,9 @@ def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
         yield CoxModel(output.values, output.events, projection)
     elif output.kind == "classes":
         for classes in _class_sets(output.values):
-            yield BinModel(classes, _contrasts(classes, output), _class_order(output), projection)
+            yield BinModel(
+                classes, _contrasts(classes, output), _class_order(output), projection
+            )
     else:
         yield BinModel(*numeric_bins(adjusted), Order.DEGREES, projection)
 
@@ -78,7 +80,9 @@ def _class_models(
     for classes in _class_sets(labels):
         scores = _contrasts(classes, output)[:, classes]
         groups = classes if is_constant_within(classes, subjects) else 0 * classes
-        yield SubjectModel(units, scores, _class_order(output), projection, subjects, cells, groups)
+        yield SubjectModel(
+            units, scores, _class_order(output), projection, subjects, cells, groups
+        )
 
 
 def _subject_models(
@@ -96,7 +100,9 @@ def _subject_models(
         fractions = rank_fractions(adjusted.values, projection.weights)
         scores = legendre_scores(fractions)[:n_scores]
     one_group = np.zeros(len(units), np.int64)
-    yield SubjectModel(units, scores, Order.DEGREES, projection, subjects, cells, one_group)
+    yield SubjectModel(
+        units, scores, Order.DEGREES, projection, subjects, cells, one_group
+    )
 
 
 def take_output(output: Output, rows: Array) -> Output:

@@ -21,7 +21,7 @@ class Order(Enum):
     DEGREES = auto()
     #: They are contrasts between classes or categories, which enter all at once.
     NONE = auto()
-    #: The same, but the classes were guessed from numbers, and the first is their order.
+    #: The same, for classes that were guessed from numbers. The first is their order.
     GUESSED = auto()
 
 
@@ -65,7 +65,7 @@ class Nesting:
 
 
 class Components(NamedTuple):
-    """Sums of products, made uncorrelated in their order. The last axis is the column."""
+    """Sums of products, made uncorrelated in their order, for each column."""
 
     #: Of shape (n_products, n_columns), with unit variance, or 0 if redundant.
     z: Array
@@ -131,7 +131,7 @@ def decorrelate(sums: Array, covariance: Array, nesting: Nesting) -> Components:
 
 
 def weighted_products(scores: Array, weights: Array) -> Array:
-    """Return sum_i scores[c, j, i] scores[c, l, i] weights[m, i] as an array [c, j, l, m].
+    """Return sum_i scores[c, j, i] scores[c, l, i] weights[m, i], as [c, j, l, m].
 
     The loop runs over the shorter of the scores and the weights.
     """

@@ -17,7 +17,7 @@ from ..._design.scores import orthonormalize
 from ..._typing import Array
 from ..polynomial.nested import DEGREES
 from .features import Scores, Units
-from .nested import Nesting, Order, Tested, decorrelate, weighted_products
+from .nested import Nesting, Order, Tested, decorrelate
 
 #: A subject that determines its own fit has no residual, so any bound below 1 will do.
 _MOST_LEVERAGE = 0.99
@@ -56,8 +56,8 @@ def _fitted_squares(
 ) -> Array:
     """Return |H v_g|^2 for each subject g, of shape (n_subjects,).
 
-    v_g is ``values`` in subject g and 0 elsewhere, and H is the projection on the design
-    and on the target's orthonormal ``scores``.
+    v_g is ``values`` in subject g and 0 elsewhere, and H is the projection on the
+    design and on the target's orthonormal ``scores``.
     """
     weighted = projection.weights * values
     along = WeightedSums(subjects, weighted)(np.vstack([projection.basis.T, scores]))
@@ -177,7 +177,9 @@ class SubjectModel:
         # Each group's sums of tr(A^2) and tr(A)^2, for the first 1, 2, ... scores.
         squares = np.square(self._shares).cumsum(axis=0).cumsum(axis=1)
         self._group_squares = self._by_group(np.einsum("kkg->kg", squares))
-        self._group_traces = self._by_group(np.einsum("kkg->kg", self._shares).cumsum(axis=0) ** 2)
+        self._group_traces = self._by_group(
+            np.einsum("kkg->kg", self._shares).cumsum(axis=0) ** 2
+        )
 
     @property
     def most_products(self) -> int:
@@ -211,6 +213,9 @@ class SubjectModel:
         It is on the scale of the residual scores, and has shape (n_columns,).
         """
         first = raw.values[:, 0]
+        if raw.present is not None:
+            least = np.where(raw.present, first, np.inf).min(axis=1, keepdims=True)
+            first = np.where(raw.present, first, least)
         means = np.sort(self._cell_means(first), axis=1)
         n_steps = (np.diff(means, axis=1) > COLLINEAR).sum(axis=1)
         norms = (first * scores[:, 0]) @ self.projection.weights

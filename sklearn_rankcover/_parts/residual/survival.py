@@ -25,8 +25,28 @@ def _overfit_factor(projection: Projection) -> float:
     weights = projection.weights
     of_strata = weights / projection.stratum_weights[projection.strata]
     of_terms = projection.leverage - of_strata
-    leverage = (weights @ of_terms) / max(weights @ (1 - of_strata), _LEAST_WEIGHT)
+    leverage = (weights @ of_terms) / (weights @ (1 - of_strata) + _LEAST_WEIGHT)
     return float(overfit_factors(np.array(leverage)))
+
+
+def _dispersion(projection: Projection, events: Array, expected: Array) -> Array:
+    """Estimate each row's variance, as a multiple of what Cox's model gives it.
+
+    Under proportional hazards the squared residual M^2 has the mean of the event.
+    Where a covariate's effect changes with time it is larger. The excess per expected
+    event, (M^2 - event) / expected = expected - 2 event, is fitted by the covariates'
+    terms, and shrunk by the part of the fit that noise would give (James and Stein).
+    """
+    excess = expected - 2 * events
+    mean = np.average(excess, weights=projection.weights)
+    excess -= projection.stratum_means(excess)
+    weighted = (projection.weights * excess)[:, None] * projection.basis
+    coefficients = weighted.sum(axis=0)
+    noise = np.square(weighted).sum()
+    signal = coefficients @ coefficients
+    if signal <= noise:
+        return np.ones(len(events))
+    return 1 + (1 - noise / signal) * (mean + projection.basis @ coefficients).clip(0)
 
 
 class _HeavyTies:
@@ -48,7 +68,7 @@ class _HeavyTies:
         self._factors = factor * sizes / (sizes - 1)
 
     def cumulants(self, terms: Array, tilts: Array) -> Array:
-        """Return K, K' and K'' for terms of shape (n_sums, n_entries), as three rows."""
+        """Return K, K' and K'' for terms of shape (n_sums, n_entries), as rows."""
         p = self._probabilities
         tilted = p * np.exp(tilts[:, None] * terms)
         total = 1 - p + tilted
@@ -125,11 +145,14 @@ class CoxModel(IndependentModel):
         self.ties = _HeavyTies(sets, self.risks, self.factor)
         expected = events - self.residuals  # as for a Poisson count
         self.fourth_moments = expected + 3 * expected**2
+        self._spreads = np.sqrt(_dispersion(self.projection, events, expected[0]))
         self._draws = self.factor * draws
         self._exposures = self.factor * exposures
 
     def covariance(self, scores: Array) -> Array:
         """Return the sum, over the events, of the covariance within the risk set."""
+        if self._spreads.max() > 1:
+            scores = scores * self._spreads
         means = self.sets.sums(scores, self.risks)
         of_rows = weighted_products(scores, self._exposures[None])
         of_means = weighted_products(means, (self._draws / self.set_risks**2)[None])
@@ -137,4 +160,4 @@ class CoxModel(IndependentModel):
 
     def cumulants(self, terms: Array) -> _RiskSetCumulants:
         """Describe the null of a sum when each event is drawn from its risk set."""
-        return _RiskSetCumulants(self, terms[:, 0])
+        return _RiskSetCumulants(self, terms[:, 0] * self._spreads)

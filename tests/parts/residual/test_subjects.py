@@ -69,7 +69,7 @@ def test_a_perfect_fit_of_two_values_is_no_surer_than_its_chance():
 
 
 def test_size_for_a_skewed_feature_and_a_small_class(rng):
-    """Welch's test fails here, as the small class often has none of the large values."""
+    """Welch's test fails here, as the small class often has no large value."""
     label = np.arange(200) < 20
     subjects = np.repeat(np.arange(200), 2 + label)
     X = rng.random((len(subjects), 3_000)) < 0.03

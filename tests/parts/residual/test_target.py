@@ -1,5 +1,6 @@
 """Covariates, through the public functions."""
 
+import contextlib
 import pickle
 
 import numpy as np
@@ -46,19 +47,22 @@ def test_size_under_confounding(rng, shape, target):
     found = pvalues(X, y, covariates=Z)
     assert_size(found, 0.05, 1.2, least=0.7)
     assert_size(found, 0.001, 3)
-    assert np.mean(pvalues(X[:, :100], y) < 0.05) > 0.15
+    assert np.mean(pvalues(X[:, :100], table[:, 0]) < 0.05) > 0.15
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    "make", [random_designs.confounded, random_designs.censored, random_designs.repeated]
+    "make",
+    [random_designs.confounded, random_designs.censored, random_designs.repeated],
 )
 def test_size_in_random_designs(rng, make):
     found = []
     for seed in range(60):
         X, y, options = make(seed, 60, 200).draw(rng, 30)
-        found.append(pvalues(X, y, **options))
+        with contextlib.suppress(ValueError):  # y is constant, or its covariate's
+            found.append(pvalues(X, y, **options))
+    assert len(found) > 50
     assert_size(np.concatenate(found), 0.05, 1.1, least=0.7)
 
 
@@ -75,7 +79,9 @@ def test_small_samples_are_not_conservative(rng):
     """Without conditioning on the target's sum of squares, the rate is under a half."""
     found = [
         pvalues(*table[:2], covariates=table[2])
-        for table in (studies.confounded(rng, 30, 1, "line", 0, 5_000) for _ in range(8))
+        for table in (
+            studies.confounded(rng, 30, 1, "line", 0, 5_000) for _ in range(8)
+        )
     ]
     assert_size(np.concatenate(found), 0.005, 1.2, least=0.7)
 
@@ -122,7 +128,9 @@ def test_constant_and_collinear_covariates_change_little(rng):
 def test_sparse_input_and_threads_give_the_same(rng, target, subjects):
     z = rng.normal(size=300)
     y = TARGETS[target](z + rng.normal(size=300))
-    X = rng.poisson(np.linspace(0.02, 1, 30), (300, 30)) * rng.choice([-1.0, 1], (300, 30))
+    X = rng.poisson(np.linspace(0.02, 1, 30), (300, 30)) * rng.choice(
+        [-1.0, 1], (300, 30)
+    )
     X[rng.random(300) < 0.1, ::3] = np.nan
     X[:, 1] = X[:, 1] * (y["time"] if y.dtype.names else y.argsort().argsort()).round()
     options = {"covariates": z, "subjects": subjects, "categorical_features": [5, 6]}
