@@ -42,6 +42,8 @@ class Reading(NamedTuple):
     is_target: bool = False
     #: Called with a message if text looks misread. None skips that check.
     warn: Callable[[str], None] | None = warn
+    #: How the caller can say that such text is meant as categories.
+    to_declare: str = "give it a categorical dtype"
 
 
 class IncomparableError(ValueError, TypeError):
@@ -120,7 +122,7 @@ def _how_to_declare(reading: Reading) -> str | None:
         return None
     if reading.is_target:
         return "pass target_type='classes'"
-    return "name it in categorical_features"
+    return reading.to_declare
 
 
 def _incomparable(reading: Reading, values: Any) -> IncomparableError:

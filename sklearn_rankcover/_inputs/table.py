@@ -108,6 +108,7 @@ class Table:
                 self.categorical[position],
                 from_dtype,
                 warn=partial(messages.__setitem__, name) if warn else None,
+                to_declare="name it in categorical_features",
             )
             self._converted[position], kind = frames.read_column(data, reading)
             self.categorical[position] |= kind == "category"

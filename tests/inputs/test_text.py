@@ -140,3 +140,10 @@ def test_a_file_of_misread_columns_draws_few_warnings_at_the_callers_line(frame)
 def test_real_text_draws_no_warning(data_folder):
     ames = pd.read_csv(data_folder / "ames.csv")
     assert scores(ames.select_dtypes(exclude="number"), ames["SalePrice"]).max() > 100
+
+
+def test_the_advice_for_a_covariate_applies_to_covariates():
+    days = pd.Series(np.resize(MOMENTS[:4].strftime("%Y-%m-%d"), N))
+    with pytest.warns(UserWarning, match="covariates is text.*a categorical dtype"):
+        as_text = scores(X, Y, covariates=days)
+    assert as_text == scores(X, Y, covariates=days.astype("category"))
