@@ -16,9 +16,6 @@ from ..contingency.margins import Margin
 from ..contingency.tables import Tables
 from .sets import Tree, over_categories
 
-#: In fewer rows, 16 classes would have under 16 rows each, and never repay their price.
-_FEW_ROWS = 256
-
 
 def _class_labels(
     classes: Margin, columns: Array, for_categories: bool
@@ -34,7 +31,7 @@ def _class_labels(
         yield None
         return
     n_rows = counts.sum(axis=1, keepdims=True)
-    finest = tree_depth(n_rows) - 1 - (n_rows < _FEW_ROWS)
+    finest = tree_depth(n_rows.clip(64)) - 1
     ranks = mid_ranks(counts)
     for own in np.minimum(2, finest - 2), finest - 1, finest:
         yield np.minimum(ranks * 2.0**own, 2.0**own - 1).astype(np.intp)

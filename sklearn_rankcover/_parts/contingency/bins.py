@@ -56,13 +56,14 @@ class Bins(NamedTuple):
 
 
 def tree_depth(n_rows: Array) -> Array:
-    """Give how often the ranks are halved: 5 times below 4,096 rows, then 6, then 7.
+    """Give how often the ranks are halved: 4 times below 256 rows, 5 below 4,096, ...
 
     The number of even bins is about 8 n^(1/4), so that a large table has fewer cells
-    than rows. It is at least 32, so that a small sample keeps every rank.
+    than rows. 16 bins keep 99.6% of the variance of the ranks. Up to 32 rows keep every
+    rank, since a few ranks decide their smallest p-values.
     """
     log2_rows = np.frexp(n_rows)[1] - 1
-    return np.clip(3 + log2_rows // 4, 5, MOST_DEPTH)
+    return np.where(n_rows <= 32, 5, np.clip(3 + log2_rows // 4, 4, MOST_DEPTH))
 
 
 @cache
