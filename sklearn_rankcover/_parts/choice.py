@@ -11,8 +11,8 @@ import numpy as np
 from .._ranks.aligned import has_majority
 from .._ranks.sorting import take_columns, take_rows
 from .._typing import Array
-from .bayes_factor.factor import log_bayes_factor, pearson_z
-from .bayes_factor.strata import LEAST_IN_STRATUM, SUSPECT_Z, log_factor_apart
+from .bayes_factor.factor import has_fine_pattern, log_bayes_factor
+from .bayes_factor.strata import LEAST_IN_STRATUM, log_factor_apart
 from .class_cover.significance import (
     class_cover_alone,
     class_cover_beside_others,
@@ -34,8 +34,10 @@ CLASS_COVER_WEIGHT = 0.4
 LARGEST_STRATUM_WEIGHT = 0.1
 #: A column gets the Bayes factor if it looks this related. That is at most 2.5 times a
 #: tabulated score, so that at its weight it can't win below a score of 4.
-LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(0.01), math.log(1e-3)
+LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(2e-3), math.log(1e-4)
 LOG_SIGNIFICANT = math.log(0.05)
+#: Above this p-value the Bayes factor is seldom above 1, and the information is 0.
+LOG_DESCRIBED = math.log(0.01)
 #: Results are rounded to this many bits, so that they don't depend on the order in which
 #: a block's sums were added up.
 _N_BITS = 34
@@ -118,10 +120,7 @@ def _looks_related(tables: Tables, test: PolynomialTest) -> Array:
         return np.ones(len(tables.n_rows), bool)
     is_related = test.least_rough_log_p < LOG_RELATED
     if not tables.y.categorical and tables.stratum_sizes is None:
-        # A pattern that is fine on both sides shows only in the whole table.
-        is_fine = np.minimum(tables.x.n_bins, tables.y.n_bins) > 2
-        if is_fine.any():
-            is_related |= is_fine & (pearson_z(tables.counts[:, None]) > SUSPECT_Z)
+        is_related |= has_fine_pattern(tables)
     return is_related
 
 
@@ -155,7 +154,7 @@ def _add_table_tests(
     has_factor = options.method in ("hybrid", "adaptive")
     sums = "nested" if has_factor else "distance"
     test = PolynomialTest(batch.tables, sums, y.may_be_ordinal)
-    found["trend"][batch.columns] = test.trend
+    found["trend"][batch.columns] = test.components.trend
     factor_weights = FACTOR_WEIGHT * weights * test.breadth * ~test.is_complete
     factor_weights *= has_factor
     log_weights = np.log(weights - factor_weights)
@@ -169,7 +168,9 @@ def _add_table_tests(
         add_polynomial_test()
     if has_factor or options.describes:
         wanted = _looks_related(batch.tables, test)
-        wanted |= found["log_p"][batch.columns] < LOG_RELATED
+        wanted |= found["log_p"][batch.columns] < (
+            LOG_DESCRIBED if options.describes else LOG_RELATED
+        )
         wanted &= (factor_weights > 0) | options.describes
         _add_bayes_factor(found, batch, wanted, factor_weights, y.strata)
     if y.strata is None:
@@ -208,7 +209,7 @@ def find(x: Features, y: Target, options: Options) -> Array:
             _add_table_tests(found, batch, left[batch.columns], y, options)
         has_factor = options.method in ("hybrid", "adaptive")
         if has_factor or options.describes:
-            most = LOG_RELATED if options.describes else LOG_RELATED_BY_TABLE
+            most = LOG_DESCRIBED if options.describes else LOG_RELATED_BY_TABLE
             is_related = (left == 0) & (found["log_p"] < most)
             for batch in tabulate(x, is_related, y):
                 weights = np.full(len(batch.columns), FACTOR_WEIGHT_BESIDE_TABLE)

@@ -5,50 +5,47 @@ differ. E has a mean of at most about 1 under independence, so 1 / E is a p-valu
 (Markov's inequality; Shafer et al., 2011).
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from ..contingency.bins import mid_ranks, tree_depth
+from ..contingency.bins import count_filled, mid_ranks, tree_depth
 from ..contingency.margins import Margin
 from ..contingency.tables import Tables
+from ..polynomial.scores import polynomial_scores
 from .sets import Tree, over_categories
 
+#: Noise passes this normal score in 0.3% of columns.
+SUSPECT_Z = 2.8
+#: The variable with fewer bins supplies the sets unless the other explains this many
+#: times as much. Along a line they differ by up to 15% in 400 rows.
+_LEAD = 1.25
 
-def _class_labels(
-    classes: Margin, columns: Array, for_categories: bool
-) -> Iterator[Array | None]:
-    """Yield ways to join the bins into classes. None leaves them as they are.
+
+def _class_labels(classes: Margin, columns: Array, for_categories: bool) -> list[Array]:
+    """Give ways to join the bins into classes, coarsest first.
 
     A numeric variable is cut into 4 even classes (2 in few rows), and into a quarter
     and a half as many as it has even bins. A rare category may hold its extremes, which
     only the bins themselves show.
     """
     counts = classes.counts[columns]
-    if classes.categorical or (classes.n_bins[columns] == 2).all():
-        yield None
-        return
+    each_bin = np.tile(np.arange(counts.shape[1]), (len(counts), 1))
+    if classes.categorical:
+        return [each_bin]
+    if (classes.n_bins[columns] == 2).all():
+        return [np.minimum(each_bin, 1)]
     n_rows = counts.sum(axis=1, keepdims=True)
     finest = tree_depth(n_rows.clip(64)) - 1
     ranks = mid_ranks(counts)
-    for own in np.minimum(2, finest - 2), finest - 1, finest:
-        yield np.minimum(ranks * 2.0**own, 2.0**own - 1).astype(np.intp)
-    if for_categories:
-        yield None
+    ways = [
+        np.minimum(ranks * 2.0**depth, 2.0**depth - 1).astype(np.int64)
+        for depth in (np.minimum(2, finest - 2), finest - 1, finest)
+    ]
+    return [*ways, each_bin] if for_categories else ways
 
 
-def _join(counts: Array, labels: Array | None) -> Array:
-    """Add up the last axis of (n_tables, m, n_bins) by labels (n_tables, n_bins)."""
-    if labels is None:
-        return counts
-    return counts @ (1.0 * (labels[..., None] == np.arange(labels.max() + 1)))
-
-
-def _log_probability_of_strata(
-    classes: Margin, columns: Array, labels: Array | None
-) -> Array:
+def _log_probability_of_strata(classes: Margin, columns: Array, labels: Array) -> Array:
     """Give log P(the classes fall into the strata just as they do).
 
     Given that, E's mean is at most 1 over this probability, so their product is valid
@@ -61,57 +58,106 @@ def _log_probability_of_strata(
     chosen = matrix[rows.ravel()]
     parts = chosen.data, chosen.indices % n_bins, chosen.indptr
     counts = type(matrix)(parts, (rows.size, n_bins)).toarray()
-    counts = _join(counts.reshape(*rows.shape, n_bins), labels)
+    is_in_class = labels[..., None] == np.arange(labels.max() + 1)
+    counts = counts.reshape(*rows.shape, n_bins) @ is_in_class.astype(float)
     log_p = -special.gammaln(counts + 1).sum(axis=(1, 2))
     for axis in 1, 2:
         log_p += special.gammaln(counts.sum(axis=axis) + 1).sum(axis=1)
     return log_p - special.gammaln(counts.sum(axis=(1, 2)) + 1)
 
 
-def _log_factor_one_way(
-    counts: Array, sets: Margin, classes: Margin, columns: Array
-) -> Array:
-    """Give log E with given roles, averaged over the priors and the ways to cut."""
-    tree = None if sets.categorical else Tree(sets.counts[columns])
-    all_labels = list(_class_labels(classes, columns, sets.categorical))
-    joined = (_join(counts, labels) for labels in all_labels)
-    if tree is None:
-        log_e = np.stack([over_categories(own) for own in joined], axis=1)
+def _log_factor_one_way(tables: Tables, columns: Array) -> Array:
+    """Give log E, with sets from x and classes from y.
+
+    It is the mean over the priors, and over the ways to make classes.
+    """
+    counts = np.ascontiguousarray(tables.counts[columns], np.int32)
+    all_labels = _class_labels(tables.y, columns, tables.x.categorical)
+    if tables.x.categorical:
+        log_e = np.stack([over_categories(counts, own) for own in all_labels], axis=1)
     else:
-        log_e = tree.average(np.dstack([tree.log_factors(own) for own in joined]))
-        log_e = log_e.reshape(len(columns), len(all_labels), -1)
-    if classes.by_stratum is not None:
-        for index, labels in enumerate(all_labels):
-            log_p = _log_probability_of_strata(classes, columns, labels)
-            log_e[:, index] += log_p[:, None]
+        log_e = Tree(tables.x.counts[columns]).log_factor(counts, all_labels)
+    if tables.y.by_stratum is not None:
+        for way, labels in enumerate(all_labels):
+            log_p = _log_probability_of_strata(tables.y, columns, labels)
+            log_e[:, way] += log_p[:, None]
     log_e = log_e.reshape(len(columns), -1)
     largest = log_e.max(axis=1)
     return largest + np.log(np.exp(log_e - largest[:, None]).mean(axis=1))
+
+
+def _explained(tables: Tables, columns: Array) -> Array:
+    """Measure how well x's bins explain y's level and spread.
+
+    This is their chi-square on y's first two polynomials, less its null mean.
+    """
+    scores = polynomial_scores(tables.y.counts[columns])[:, :2]
+    sums = tables.counts[columns] @ scores.transpose(0, 2, 1)
+    weights = tables.n_rows[columns, None] / tables.x.counts[columns].clip(1)
+    chi_square = np.einsum("cak,cak,ca->c", sums, sums, weights)
+    return chi_square - tables.x.n_bins[columns] * scores.any(axis=2).sum(axis=1)
+
+
+def _roles(tables: Tables, columns: Array) -> tuple[Array, Array, Array]:
+    """Tell where x should supply the sets, where y should, and where either might."""
+    if tables.x.categorical or tables.y.categorical:
+        always = np.ones(len(columns), bool)
+        return always, ~always, ~always
+    x_has_two = tables.x.n_bins[columns] == 2
+    y_has_two = tables.y.n_bins[columns] == 2
+    by_x = y_has_two | ~x_has_two
+    by_y = x_has_two | ~y_has_two
+    either = by_x & by_y
+    chosen = np.flatnonzero(~x_has_two & ~y_has_two)
+    if len(chosen):
+        x_explains, y_explains = (
+            _explained(own, columns[chosen]) for own in (tables, tables.transposed())
+        )
+        # Along a line each explains the other alike, and noise must not swap the roles.
+        x_explains *= np.where(_is_coarser(tables, columns[chosen]), _LEAD, 1)
+        y_explains *= np.where(
+            _is_coarser(tables.transposed(), columns[chosen]), _LEAD, 1
+        )
+        slack = 1e-9 * np.abs(x_explains + y_explains)
+        by_x[chosen] = x_explains >= y_explains - slack
+        by_y[chosen] = y_explains >= x_explains - slack
+    return by_x, by_y, either
+
+
+def _is_coarser(tables: Tables, columns: Array) -> Array:
+    return tables.x.n_bins[columns] < tables.y.n_bins[columns]
 
 
 def log_bayes_factor(tables: Tables, columns: Array) -> Array:
     """Give log E of some of the tables, for a relation that any strata share.
 
     Categories of x supply sets, and those of y classes. Of two numeric variables, one
-    with two values supplies the classes. Otherwise E is the mean of both ways.
+    with two values supplies the classes. Otherwise E is the mean of both ways. To save
+    time, that in which the sets explain less is counted as 0, which is conservative.
     """
-    x, y = tables.x, tables.y
+    by_x, by_y, either = _roles(tables, columns)
     log_e = np.full((2, len(columns)), -np.inf)
-    x_has_two = x.n_bins[columns] == 2
-    y_has_two = y.n_bins[columns] == 2
-    both_numeric = not (x.categorical or y.categorical)
-    x_gives_sets = ~(both_numeric & x_has_two & ~y_has_two)
-    y_gives_sets = both_numeric & (x_has_two | ~y_has_two)
-    for way, (sets, classes, wanted, has_two) in enumerate(
-        [(x, y, x_gives_sets, y_has_two), (y, x, y_gives_sets, x_has_two)]
-    ):
+    for way, (own, wanted) in enumerate([(tables, by_x), (tables.transposed(), by_y)]):
+        has_two = own.y.n_bins[columns] == 2
         for chosen in wanted & has_two, wanted & ~has_two:
             if chosen.any():
-                counts = tables.counts[columns[chosen]]
-                counts = counts.transpose(0, 2, 1) if way else counts
-                own = _log_factor_one_way(counts, sets, classes, columns[chosen])
-                log_e[way, chosen] = own
-    return np.logaddexp(*log_e) - np.log(1.0 * x_gives_sets + y_gives_sets)
+                log_e[way, chosen] = _log_factor_one_way(own, columns[chosen])
+    return log_e.max(axis=0) - np.log(2) * either
+
+
+def has_fine_pattern(tables: Tables) -> Array:
+    """Screen for a pattern that is fine on both sides, which no sum of squares sees.
+
+    The small bins at the ends are left out, as they would let much noise through.
+    """
+    least = np.sqrt(tables.n_rows[:, None]) / 3
+    x_kept, y_kept = (1.0 * (own.counts >= least) for own in (tables.x, tables.y))
+    is_fine = np.minimum(count_filled(x_kept), count_filled(y_kept)) > 2
+    if not is_fine.any():
+        return is_fine
+    counts = tables.counts * x_kept[..., None]
+    counts *= y_kept[:, None]
+    return is_fine & (pearson_z(counts[:, None]) > SUSPECT_Z)
 
 
 def pearson_z(counts: Array) -> Array:

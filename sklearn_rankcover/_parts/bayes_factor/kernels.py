@@ -1,4 +1,4 @@
-"""The kernel that sums log rising factorials over the cells of large tables."""
+"""Kernels that add up the cells of tables, and their log rising factorials."""
 
 import math
 
@@ -8,6 +8,35 @@ from ..._typing import Array
 
 N_PRIORS = 6
 _HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
+
+
+@kernel
+def count_in_nodes(counts: Array, labels: Array, children: Array, out: Array) -> None:
+    """Count the rows of each class in each node of a tree over the bins.
+
+    Parameters
+    ----------
+    counts : ndarray of shape (n_tables, n_bins, n_other_bins)
+        The contingency tables.
+    labels : ndarray of shape (n_tables, n_other_bins)
+        The class of each bin of the other side.
+    children : ndarray of shape (n_tables, n_parents, 2)
+        The two children of each parent. The bins are the first nodes.
+    out : ndarray of shape (n_tables, n_bins + n_parents, n_classes)
+        Output. On entry, zeros.
+    """
+    n_bins = counts.shape[1]
+    for table in range(len(counts)):
+        for other in range(counts.shape[2]):
+            label = unsigned(labels[table, other])
+            for node in range(n_bins):
+                out[table, node, label] += counts[table, node, other]
+        for parent in range(children.shape[1]):
+            node = unsigned(n_bins + parent)
+            left = unsigned(children[table, parent, 0])
+            right = unsigned(children[table, parent, 1])
+            for k in range(out.shape[2]):
+                out[table, node, k] = out[table, left, k] + out[table, right, k]
 
 
 @kernel
@@ -27,13 +56,13 @@ def sum_log_rising(
     keys, memo : ndarray of shape (n_slots,) and (n_slots, N_PRIORS)
         Work buffers for the values of R met so far. On entry, the keys are -1. The
         number of slots is a power of 2.
-    out : ndarray of shape (n_tables, n_sets, N_PRIORS)
+    out : ndarray of shape (n_sets, n_tables, N_PRIORS)
         Output, to which the sums are added.
     """
     for table in range(counts.shape[0]):
         for own_set in range(counts.shape[1]):
             for label in range(counts.shape[2]):
-                m = int(counts[table, own_set, label])
+                m = counts[table, own_set, label]
                 if m < 2:
                     continue
                 base = ids[table, label]
@@ -48,4 +77,4 @@ def sum_log_rising(
                         log_gamma -= bases[base, 2, prior]
                         memo[slot, prior] = log_gamma - m * bases[base, 1, prior]
                 for prior in range(N_PRIORS):
-                    out[table, own_set, prior] += memo[slot, prior]
+                    out[own_set, table, prior] += memo[slot, prior]

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ..._typing import Array
-from .kernels import N_PRIORS, sum_log_rising
+from ..contingency.bins import count_filled, has_one_margin, mid_ranks
+from .kernels import N_PRIORS, count_in_nodes, sum_log_rising
 
 #: The prior's concentration is 1/4, 1, 4 and so on: from pure sets to slight shifts.
 _CONCENTRATIONS = 4.0 ** np.arange(-1, N_PRIORS - 1)
@@ -24,13 +25,12 @@ def _log_rising_sums(counts: Array, least_z: Array) -> Array:
     bases = np.stack([z, np.log(z), special.gammaln(z)], axis=1)
     keys = np.full(_MEMO_SLOTS, -1)
     memo = np.empty((_MEMO_SLOTS, N_PRIORS))
-    out = np.zeros((*counts.shape[:2], N_PRIORS))
-    counts = np.ascontiguousarray(counts)
+    out = np.zeros((counts.shape[1], len(counts), N_PRIORS))
     sum_log_rising(counts, ids.reshape(least_z.shape), bases, keys, memo, out)
     return out
 
 
-def log_set_factors(counts: Array, class_sizes: Array) -> Array:
+def log_set_factors(counts: Array, set_sizes: Array, class_sizes: Array) -> Array:
     """Give log B, the Bayes factor of each set of rows under each prior.
 
     B compares class proportions that are Dirichlet(a pi) with the whole table's
@@ -41,49 +41,90 @@ def log_set_factors(counts: Array, class_sizes: Array) -> Array:
     ----------
     counts : ndarray of shape (n_tables, n_sets, n_classes)
         The rows of each class in each set.
-    class_sizes : ndarray of shape (n_tables, n_classes)
-        The rows of each class in the whole table.
+    set_sizes, class_sizes : ndarray of shape (n_tables, n_sets or n_classes)
+        The rows of each set, and those of each class in the whole table.
 
     Returns
     -------
-    log_factors : ndarray of shape (n_tables, n_sets, n_priors)
+    log_factors : ndarray of shape (n_sets, n_tables, n_priors)
+        In single precision, in which exp and log are vectorised.
     """
     # A shift of given size spreads over more classes, so a grows as their root.
     n_classes = np.count_nonzero(class_sizes, axis=1)[:, None]
     scale = np.sqrt(np.maximum(1, n_classes / 4))
     proportions = class_sizes / class_sizes.sum(axis=1, keepdims=True)
-    set_sizes = np.einsum("tsk->ts", counts)[..., None]
-    by_class = _log_rising_sums(counts, scale * proportions)
-    return by_class - _log_rising_sums(set_sizes, scale)
+    log_factors = _log_rising_sums(counts, scale * proportions)
+    log_factors -= _log_rising_sums(set_sizes.astype(np.int32)[..., None], scale)
+    return log_factors.astype(np.float32)
 
 
 def _log_mean(first: Array, second: Array | float) -> Array:
     """Give log((exp(first) + exp(second)) / 2), faster than ``np.logaddexp`` does."""
-    # Single precision is vectorised, and enough for a term between 0 and log 2.
-    distance = np.abs(first - second).astype(np.float32)
-    mean = (1 + np.exp(-np.minimum(distance, 30))) / 2
-    return np.maximum(first, second) + np.log(mean)
+    distance = np.minimum(np.abs(first - second), 30)
+    return np.maximum(first, second) + np.log(0.5 + 0.5 * np.exp(-distance))
 
 
 def log_product(log_factors: Array) -> Array:
-    """Combine independent factors along axis 1: all matter, or only a few of them."""
+    """Combine independent factors along axis 0: all matter, or only a few of them."""
     # log(1 - f + f B), written as a mean of two terms.
     if_few = _log_mean(log_factors + math.log(2 * _FEW), math.log(2 - 2 * _FEW))
     if_few[log_factors == 0] = 0
-    return _log_mean(log_factors.sum(axis=1), if_few.sum(axis=1))
+    return _log_mean(log_factors.sum(0, float), if_few.sum(0, float))
 
 
-def over_categories(counts: Array) -> Array:
+def _count_classes(counts: Array, labels: Array, children: Array) -> Array:
+    n_nodes = counts.shape[1] + children.shape[1]
+    out = np.zeros((len(counts), n_nodes, labels.max() + 1), np.int32)
+    count_in_nodes(counts, labels, children, out)
+    return out
+
+
+def over_categories(counts: Array, labels: Array) -> Array:
     """Give log E under each prior, where each category is a set.
 
-    From (n_tables, n_categories, n_classes) to (n_tables, n_priors).
+    Parameters
+    ----------
+    counts : ndarray of shape (n_tables, n_categories, n_other_bins)
+        The contingency tables, as C-ordered ``int32``.
+    labels : ndarray of shape (n_tables, n_other_bins)
+        The class of each bin of the other side.
+
+    Returns
+    -------
+    log_e : ndarray of shape (n_tables, n_priors)
     """
-    log_factors = log_set_factors(counts, counts.sum(axis=1))
+    counts = _count_classes(counts, labels, np.empty((len(counts), 0, 2), np.int64))
+    sizes = np.einsum("tsk->ts", counts)
+    log_factors = log_set_factors(counts, sizes, np.einsum("tsk->tk", counts))
     # A set with most of the rows makes the proportions, so it can hardly differ.
-    sizes = counts.sum(axis=2)
-    is_majority = 2 * sizes > sizes.sum(axis=1, keepdims=True)
+    is_majority = 2 * sizes.T > sizes.sum(axis=1)
     log_factors[is_majority] = _log_mean(log_factors[is_majority], 0.0)
     return log_product(log_factors)
+
+
+def _join_neighbours(sizes: Array) -> tuple[Array, Array]:
+    """Give the children of each parent of a tree, and the rows of each node."""
+    n_tables, n_bins = sizes.shape
+    digits = (mid_ranks(sizes) * 2**_N_DIGITS).astype(np.int64)
+    # Neighbours are parted at their first different digit, and joined in reverse.
+    difference = digits[:, :-1] ^ digits[:, 1:]
+    difference[sizes[:, 1:] == 0] = 2 ** (_N_DIGITS + 1)
+    boundaries = np.argsort(difference, axis=1, kind="stable")
+    children = np.empty((n_tables, n_bins - 1, 2), np.int64)
+    # For the bin at either end of a run of joined bins: its node, and the other end.
+    node_at = np.tile(np.arange(n_bins), n_tables)
+    other_end = np.arange(n_tables * n_bins)
+    for parent, boundary in enumerate(boundaries.T + other_end[::n_bins]):
+        children[:, parent, 0] = node_at[boundary]
+        children[:, parent, 1] = node_at[boundary + 1]
+        first = other_end[boundary]
+        last = other_end[boundary + 1]
+        node_at[first] = node_at[last] = n_bins + parent
+        other_end[first] = last
+        other_end[last] = first
+    one_class = np.zeros((n_tables, 1), np.int64)
+    in_nodes = _count_classes(sizes.astype(np.int32)[..., None], one_class, children)
+    return children, in_nodes[..., 0]
 
 
 class Tree:
@@ -99,56 +140,34 @@ class Tree:
     """
 
     def __init__(self, sizes: Array) -> None:
-        n_tables, n_bins = sizes.shape
-        below_and_in = np.cumsum(sizes, axis=1)
-        mid_ranks = (below_and_in - sizes / 2) / below_and_in[:, -1:]
-        digits = (mid_ranks * 2**_N_DIGITS).astype(np.int64)
-        # Neighbours are parted at their first different digit, and joined in reverse.
-        difference = digits[:, :-1] ^ digits[:, 1:]
-        difference[sizes[:, 1:] == 0] = 2 ** (_N_DIGITS + 1)
-        boundaries = np.argsort(difference, axis=1, kind="stable")
-        self.root_step = np.count_nonzero(sizes, axis=1) - 2
-        #: (n_tables, n_nodes): each node has the bins from its first to its last.
-        self.first = np.tile(np.arange(2 * n_bins - 1), (n_tables, 1))
-        self.last = self.first.copy()
-        #: (n_bins - 1, 2, n_tables): the two children of each parent.
-        self.children = np.empty((n_bins - 1, 2, n_tables), np.intp)
-        tables = np.arange(n_tables)
-        node_at_end = self.first[:, :n_bins].copy()
-        for step, boundary in enumerate(boundaries.T):
-            left = node_at_end[tables, boundary]
-            right = node_at_end[tables, boundary + 1]
-            self.children[step] = left, right
-            first = self.first[:, n_bins + step] = self.first[tables, left]
-            last = self.last[:, n_bins + step] = self.last[tables, right]
-            node_at_end[tables, first] = node_at_end[tables, last] = n_bins + step
+        is_shared = has_one_margin(sizes)
+        found = _join_neighbours(sizes[:1] if is_shared else sizes)
+        n_copies = len(sizes) if is_shared else 1
+        self._children, self._sizes = (
+            np.repeat(own, n_copies, axis=0) for own in found
+        )
+        self._n_parents = count_filled(sizes) - 1
 
-    def log_factors(self, counts: Array) -> Array:
-        """Give log B of each node, from counts of shape (n_tables, n_bins, n_classes)."""
-        n_tables, n_bins, n_classes = counts.shape
-        below = np.zeros((n_tables, n_bins + 1, n_classes))
-        np.cumsum(counts, axis=1, out=below[:, 1:])
-        flat = below.reshape(-1, n_classes)
-        offsets = np.arange(n_tables)[:, None] * (n_bins + 1)
-        in_nodes = flat.take(offsets + self.last + 1, axis=0)
-        in_nodes -= flat.take(offsets + self.first, axis=0)
-        return log_set_factors(in_nodes, below[:, -1])
-
-    def average(self, log_factors: Array) -> Array:
+    def log_factor(self, counts: Array, all_labels: list[Array]) -> Array:
         """Average the Bayes factor over the prunings of the tree (Wong and Ma, 2010).
 
         E(bin) = (1 + B) / 2, and E(node) = (1 + B) / 4 + E(left) E(right) / 2. All the
         rows together have the proportions pi, so the root must split.
 
-        From (n_tables, n_nodes, n_priors) to (n_tables, n_priors).
+        The arguments are as in ``over_categories``, for several ways to make classes.
+        The result is log E, of shape (n_tables, n_ways, n_priors).
         """
-        n_tables, n_nodes, n_priors = log_factors.shape
-        log_e = _log_mean(log_factors, 0.0)
-        flat = log_e.reshape(-1, n_priors)
-        children = self.children + np.arange(n_tables) * n_nodes
-        for node, (left, right) in enumerate(children, n_nodes - len(children)):
+        n_tables, n_bins, _ = counts.shape
+        by_way = []
+        for labels in all_labels:
+            in_nodes = _count_classes(counts, labels, self._children)
+            by_way.append(log_set_factors(in_nodes, self._sizes, in_nodes[:, -1]))
+        log_e = _log_mean(np.concatenate(by_way, axis=2), 0.0)
+        flat = log_e.reshape(-1, log_e.shape[2])
+        tables = np.arange(n_tables)
+        places = self._children.transpose(1, 2, 0) * n_tables + tables
+        for node, (left, right) in enumerate(places[:-1], n_bins):
             if_split = flat.take(left, axis=0) + flat.take(right, axis=0)
-            log_e[:, node] = _log_mean(log_e[:, node], if_split)
-        # The root's children were final before it was reached.
-        left, right = children[self.root_step, :, np.arange(n_tables)].T
-        return flat[left] + flat[right]
+            log_e[node] = _log_mean(log_e[node], if_split)
+        left, right = places[self._n_parents - 1, :, tables].T
+        return (flat[left] + flat[right]).astype(float).reshape(n_tables, -1, N_PRIORS)

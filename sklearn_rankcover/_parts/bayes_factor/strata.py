@@ -9,15 +9,13 @@ from ..._typing import Array
 from ..contingency.bins import mid_ranks, sum_by_label
 from ..contingency.margins import Margin
 from ..contingency.tables import Batch, Tables, cross
-from .factor import log_bayes_factor, pearson_z
+from .factor import SUSPECT_Z, log_bayes_factor, pearson_z
 from .sets import log_product
 
 #: In fewer rows even a perfect split has a Bayes factor of under 2.
 LEAST_IN_STRATUM = 8
 #: The strata's tables are left out if they would have more cells than this per row.
 _MOST_CELLS_PER_ROW = 8
-#: Noise passes this normal score in 0.3% of columns.
-SUSPECT_Z = 2.8
 
 
 def _depths(sizes: Array) -> Array:
@@ -105,10 +103,11 @@ def log_factor_apart(batch: Batch, strata: Array, to_beat: Array) -> Array:
         counts = _tables_by_stratum(batch, columns, strata, depth)
         if counts is None:
             continue
-        # One stratum of many may hold the relation, so the best alone counts too.
+        # One stratum of many may hold the relation, so the best alone counts too. A
+        # small table's chi-square has a heavier tail, for which its square is halved.
         each = pearson_z(counts.reshape(-1, 1, *counts.shape[2:]))
         best = each.reshape(counts.shape[:2]).max(axis=1).clip(0)
-        best_square = best**2 - 2 * np.log(counts.shape[1])
+        best_square = best**2 / 2 - 2 * np.log(counts.shape[1])
         square = np.maximum(pearson_z(counts).clip(0) ** 2, best_square)
         # The Bayes factor can be about twice as strong as the chi-square's z^2 / 2.
         suspect = (square > SUSPECT_Z**2) & (square > to_beat[columns])
@@ -116,6 +115,6 @@ def log_factor_apart(batch: Batch, strata: Array, to_beat: Array) -> Array:
             own = counts[suspect].reshape(-1, *counts.shape[2:])
             log_factors = _log_factors_of_tables(own, tables.x, tables.y)
             log_e[columns[suspect]] = log_product(
-                log_factors.reshape(suspect.sum(), -1)
+                log_factors.reshape(suspect.sum(), -1).T
             )
     return log_e

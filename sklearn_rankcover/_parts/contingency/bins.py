@@ -36,7 +36,7 @@ class Bins(NamedTuple):
     @property
     def n_bins(self) -> Array:
         """The number of bins that have rows, for each column."""
-        return np.count_nonzero(self.counts, axis=1)
+        return count_filled(self.counts)
 
     @property
     def largest_bin(self) -> Array:
@@ -140,6 +140,16 @@ def sum_by_label(values: Array, labels: Array, n_labels: int) -> Array:
     places = labels + n_labels * np.arange(len(values))[:, None]
     sums = np.bincount(places.ravel(), values.ravel(), len(values) * n_labels)
     return sums.reshape(len(values), n_labels)
+
+
+def count_filled(counts: Array) -> Array:
+    """Count the bins that have rows, in each row of (n_columns, n_bins) counts."""
+    return (np.sign(counts) @ np.ones(counts.shape[1])).astype(np.int64)
+
+
+def has_one_margin(counts: Array) -> bool:
+    """Tell whether all columns have the same counts, as those without ties do."""
+    return bool((counts[-1] == counts[0]).all() and (counts == counts[0]).all())
 
 
 def mid_ranks(counts: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from .bins import Bins
+from .bins import Bins, count_filled
 from .kernels import count_by_stratum
 
 
@@ -24,7 +24,7 @@ class Margin(NamedTuple):
     @property
     def n_bins(self) -> Array:
         """The number of bins that have rows, for each column."""
-        return np.count_nonzero(self.counts, axis=1)
+        return count_filled(self.counts)
 
     @property
     def n_blocks(self) -> int:

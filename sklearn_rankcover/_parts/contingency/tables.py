@@ -1,7 +1,7 @@
 """Cross each column with the target, in batches of tables of like shape."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ MOST_CELLS = 2**21
 #: Up to this many categories, their whole covariance in strata is quick to invert.
 FEW_BINS = 8
 #: The most cells in a batch of tables, so that its arrays stay in the processor's cache.
-_CELLS_AT_ONCE = 2**19
+_CELLS_AT_ONCE = 2**20
 #: In a batch's size, a stratum counts as this many cells: the moments of its scores.
 _CELLS_PER_STRATUM = 4
 
@@ -35,6 +35,10 @@ class Tables(NamedTuple):
     n_rows: Array
     #: (n_columns, n_strata): the rows in each stratum, if there are strata.
     stratum_sizes: Array | None = None
+
+    def transposed(self) -> Self:
+        """Exchange x and y."""
+        return self._replace(counts=self.counts.transpose(0, 2, 1), x=self.y, y=self.x)
 
 
 class Batch(NamedTuple):
@@ -175,7 +179,7 @@ def tabulate(x: Features, wanted: Array, y: Target) -> Iterator[Batch]:
         incomplete = np.flatnonzero(of_kind & has_missing)
         for columns in [
             *_in_runs(complete, len(complete)),
-            *_in_runs(incomplete, _CELLS_AT_ONCE // y.n_rows),
+            *_in_runs(incomplete, _CELLS_AT_ONCE // (2 * y.n_rows)),
         ]:
             own = take_columns(x.ranked, columns)
             for batch in _tabulate_alike(own, categorical, y):

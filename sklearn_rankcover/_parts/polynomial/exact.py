@@ -5,8 +5,9 @@ from scipy import special
 
 from ..._typing import Array
 from ..contingency.bins import sum_by_label
-from .components import Components, Side
+from .components import Components
 from .kernels import convolve_tails, sum_hypergeometric_terms
+from .sides import Side
 
 #: Listing one split of the small levels costs about as much as sorting this many rows,
 #: and the list may cost as much as the sort.
@@ -171,7 +172,7 @@ def _against_categories(components: Components, columns: Array) -> Array:
 def _against_few_values(components: Components, columns: Array) -> Array:
     log_p = np.full(len(columns), np.nan)
     n = components.tables.n_rows[columns]
-    z = np.abs(components.standardised[columns, 0, 0])
+    z = np.abs(components.trend[columns])
     levels = [
         _first_score_levels(side, columns)[1:]
         for side in (components.first, components.second)

@@ -10,10 +10,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._typing import Array
-from ..contingency.bins import mid_ranks
 from ..contingency.tables import Tables
 from ..tails.chi_square import chi_square_log_p
-from .components import Side
 from .saddlepoint import (
     CellScores,
     Draws,
@@ -34,15 +32,6 @@ _STRONGEST = 0.25
 _CELLS_AT_ONCE = 2**20
 
 
-def _coarseness(side: Side, columns: Array) -> Array:
-    """Give the size-weighted mean step between bins over their range: 1 for groups."""
-    if side.scores is None:
-        return np.ones(len(columns))
-    counts = side.margin.counts[columns]
-    steps = np.diff(mid_ranks(counts), axis=1) * (counts[:, 1:] > 0)
-    return (steps**2).sum(axis=1) / steps.sum(axis=1) ** 2
-
-
 def _half_step(statistic: Statistic, columns: Array, cells: CellScores) -> Array:
     """Give Yates's correction of T: half of what one exchange of two rows can add.
 
@@ -52,10 +41,7 @@ def _half_step(statistic: Statistic, columns: Array, cells: CellScores) -> Array
     scores = cells.scores * (cells.kept > 0)[:, None] * (cells.drawn > 0)
     widest = [np.ptp(scores, axis=axis).max(axis=0) for axis in (0, 1)]
     span = widest[0] * widest[1] / np.abs(scores).max(axis=(0, 1)).clip(1e-300)
-    components = statistic.components
-    for side in components.first, components.second:
-        span *= _coarseness(side, columns)
-    return span / (2 * statistic.dof[columns].clip(1))
+    return span * statistic.coarseness(columns) / (2 * statistic.dof[columns].clip(1))
 
 
 def _is_normal(cells: CellScores, t: Array, variance: Array) -> Array:
@@ -120,6 +106,16 @@ def _concentration_lead(cells: CellScores) -> Array:
     return (first - second) / (first + second).clip(1e-300)
 
 
+def _value_beyond(log_p: Array, statistic: Statistic, columns: Array) -> Array:
+    """Give a value of Q at which the limiting law surely gives less than ``log_p``.
+
+    From the observed Q on, its log p falls by at least (1 - mean / Q) / 2 per unit.
+    """
+    value = statistic.value[columns]
+    shortfall = np.maximum(0, statistic.limiting_log_p(value, columns) - log_p)
+    return value + 2 * shortfall / np.maximum(0.05, 1 - statistic.mean[columns] / value)
+
+
 def _without_strata(
     statistic: Statistic, columns: Array, cells: CellScores, t: Array, least: Array
 ) -> Array:
@@ -133,8 +129,9 @@ def _without_strata(
         chosen = chosen & ~is_one
         if chosen.any():
             own = own.take(chosen)
-            square = twice_conditional_rate(own, t[chosen])
-            value = square * own.variances() / statistic.value[columns[chosen]]
+            to_value = own.variances() / statistic.value[columns[chosen]]
+            enough = _value_beyond(least[chosen], statistic, columns[chosen]) / to_value
+            value = to_value * twice_conditional_rate(own, t[chosen], enough)
             log_p[chosen] = statistic.limiting_log_p(value, columns[chosen])
     return np.maximum(log_p, least)
 
@@ -197,8 +194,11 @@ def _in_chunks(
     return np.concatenate([function(own) for own in np.array_split(chosen, n_chunks)])
 
 
-def permutation_log_p(statistic: Statistic, columns: Array) -> Array:
-    """Give the log p-value of some columns, whose statistic is above 0."""
+def permutation_log_p(statistic: Statistic, columns: Array, rough: Array) -> Array:
+    """Refine the ``rough`` log p-values of some columns, from ``Statistic.approximate``.
+
+    Without strata, that can only raise them.
+    """
     tables = statistic.components.tables
     weights = statistic.weights[columns]
     scores = statistic.components.cell_scores(columns, weights).transpose(1, 2, 0)
@@ -207,21 +207,17 @@ def permutation_log_p(statistic: Statistic, columns: Array) -> Array:
     cells = CellScores(scores.copy(), x_counts, y_counts, numbers).centred()
     value = statistic.value[columns]
     t = np.maximum(0, value - _half_step(statistic, columns, cells))
-    log_p = statistic.small_sample_log_p(t**2 / value, columns)
-    standardised = statistic.components.standardised[columns]
-    variance = ((weights * standardised) ** 2).sum(axis=(1, 2))
+    variance = (weights**2 * statistic.components.squares[columns]).sum(axis=(1, 2))
     is_normal = _is_normal(cells, t, variance)
     if tables.stratum_sizes is None:
         is_normal &= t**2 / variance < _STRONGEST * tables.n_rows[columns]
-    normal = np.flatnonzero(is_normal)
-    limit = statistic.limiting_log_p((t**2 / value)[normal], columns[normal])
-    log_p[normal] = np.maximum(log_p[normal], limit)
+    log_p = np.maximum(rough, statistic.limiting_log_p(t**2 / value, columns))
     chosen = np.flatnonzero(~is_normal & (t > 0))
     if not len(chosen):
         return log_p
     if tables.stratum_sizes is None:
         cells = cells.take(~is_normal & (t > 0))
-        own = columns[chosen], cells, t[chosen], log_p[chosen]
+        own = columns[chosen], cells, t[chosen], rough[chosen]
         log_p[chosen] = _without_strata(statistic, *own)
         return log_p
 

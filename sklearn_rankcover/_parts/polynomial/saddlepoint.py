@@ -164,13 +164,14 @@ def twice_rate(draws: list[Draws], t: Array, deviation: Array) -> tuple[Array, A
     return square, u
 
 
-def twice_conditional_rate(cells: CellScores, t: Array) -> Array:
+def twice_conditional_rate(cells: CellScores, t: Array, enough: Array) -> Array:
     """Give twice the rate of ``t`` in whole tables, with both margins held fixed.
 
     This is the double saddlepoint (Booth and Butler, 1990). The rate is the maximum of
     theta t - sum_a n_a log sum_b p_b exp(theta h_ab + beta_b), where sum_b p_b beta_b = 0.
     Newton's steps in theta alternate with iterative proportional fitting of beta. Any
-    values bound the rate from below, so stopping early is conservative.
+    values bound the rate from below, so stopping early is conservative. It stops
+    at ``enough``.
     """
     n = cells.kept.sum(axis=0)
     theta = t * n / (cells.variances() * (n - 1))
@@ -185,8 +186,13 @@ def twice_conditional_rate(cells: CellScores, t: Array) -> Array:
         tilted = np.exp(exponents - largest[:, None]) * proportions
         mass = tilted.sum(axis=1)
         reached = 2 * (theta * t - (kept * (np.log(mass) + largest)).sum(axis=0))
-        goes_on = np.abs(reached - square[active]) > 0.02 + 1e-3 * reached
+        # Stopping costs p a few percent, or far beyond 1e-20 a few percent of log p.
+        tolerance = 0.1 + np.minimum(0.03, 1e-4 * reached) * reached
+        goes_on = np.abs(reached - square[active]) > tolerance
         square[active] = np.maximum(square[active], reached)
+        goes_on &= reached * (1 - 1 / n[active]) < enough[active]
+        if not goes_on.any():
+            break
         tilted /= mass[:, None]
         fitted = np.einsum("abt,at->bt", tilted, kept)
         ratios = drawn / fitted.clip(1e-300)
@@ -199,8 +205,6 @@ def twice_conditional_rate(cells: CellScores, t: Array) -> Array:
         slope, curvature = ((kept * own).sum(axis=0) for own in (means, variances))
         step = (t - slope) / curvature.clip(1e-300)
         theta = np.clip(theta + step, theta / 2, 2 * theta)
-        if not goes_on.any():
-            break
         cells = cells.take(goes_on)
         active = active[goes_on]
         t = t[goes_on]

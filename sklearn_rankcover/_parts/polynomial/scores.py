@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._typing import Array
-from ..contingency.bins import mid_ranks
+from ..contingency.bins import has_one_margin, mid_ranks
 
 N_DEGREES = 4
 #: A polynomial that rests on fewer rows can't reach 5% in a test of their signs, and
@@ -22,15 +22,13 @@ def _first_score(counts: Array, ranks: Array) -> Array:
     """Give the mid-ranks, but score a sparse variable only by the side of its mode.
 
     Its first score then has two or three values, for which there are exact tests. The
-    second polynomial takes up the order within each side.
+    second polynomial takes up the order within each side. The bins are the first axis.
     """
-    n_rows = counts.sum(axis=1, keepdims=True)
-    mode = counts.argmax(axis=1)[:, None]
-    n_in_mode = counts.max(axis=1, keepdims=True)
-    is_sparse = n_rows - n_in_mode <= SPARSE_FRACTION * n_rows
+    n_rows = counts.sum(axis=0)
+    is_sparse = n_rows - counts.max(axis=0) <= SPARSE_FRACTION * n_rows
     if not is_sparse.any():
-        return ranks.copy()
-    side = np.sign(np.arange(counts.shape[1]) - mode)
+        return ranks
+    side = np.sign(np.arange(len(counts))[:, None] - counts.argmax(axis=0))
     return np.where(is_sparse, side / 2, ranks)
 
 
@@ -53,29 +51,33 @@ def polynomial_scores(counts: Array) -> Array:
         ``n_degrees`` is 4, or ``n_bins - 1`` if that is less.
     """
     n_columns, n_bins = counts.shape
-    if n_columns > 1 and (counts == counts[0]).all():
-        return np.repeat(polynomial_scores(counts[:1]), n_columns, axis=0)
     n_degrees = max(1, min(N_DEGREES, n_bins - 1))
-    ranks = mid_ranks(counts) - 0.5
-    basis = np.empty((n_degrees + 1, n_columns, n_bins))
-    basis[0] = (counts > 0) / np.sqrt(np.maximum(1, counts.sum(axis=1, keepdims=True)))
+    if n_columns > 1 and has_one_margin(counts):
+        shape = n_columns, n_degrees, n_bins
+        return np.broadcast_to(polynomial_scores(counts[:1]), shape)
+    # With the columns last, numpy's inner loops are long even for a few bins.
+    ranks = mid_ranks(counts).T.copy() - 0.5
+    counts = counts.T.copy()
+    basis = np.zeros((n_degrees + 1, n_bins, n_columns))
+    basis[0] = (counts > 0) / np.sqrt(np.maximum(1, counts.sum(axis=0)))
     score = _first_score(counts, ranks) * basis[0]
     for degree in range(1, n_degrees + 1):
         lower = basis[:degree]
         # Where the ranks bunch up, one pass leaves errors as large as the score.
         for _ in range(1 if degree == 1 else 2):
-            overlaps = np.einsum("jca,ca->jc", lower, counts * score)
-            score -= np.einsum("jca,jc->ca", lower, overlaps)
-        weighted_squares = counts * score**2
-        norm = weighted_squares.sum(axis=1)
+            overlaps = np.einsum("jac,ac->jc", lower, counts * score)
+            score -= np.einsum("jac,jc->ac", lower, overlaps)
+        squares = score**2
+        norm = np.einsum("ac,ac->c", counts, squares)
         in_use = norm > _LEAST_NORM
         if degree > 1:
-            fourth_moment = np.einsum("ca,ca,ca->c", weighted_squares, score, score)
+            fourth_moment = np.einsum("ac,ac,ac->c", counts, squares, squares)
             in_use &= norm**2 >= LEAST_EFFECTIVE_ROWS * fourth_moment
-        scale = in_use / np.sqrt(np.maximum(norm, _LEAST_NORM))
-        basis[degree] = score * scale[:, None]
+        if not in_use.any():
+            break
+        basis[degree] = score * (in_use / np.sqrt(np.maximum(norm, _LEAST_NORM)))
         score = ranks * basis[degree]
-    return np.ascontiguousarray(basis[1:].transpose(1, 0, 2))
+    return basis[1:].transpose(2, 0, 1).copy()
 
 
 def distance_weights(counts: Array, scores: Array) -> Array:

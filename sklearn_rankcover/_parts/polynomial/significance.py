@@ -8,11 +8,12 @@ from scipy import special
 from ..._typing import Array
 from ..contingency.margins import Margin
 from ..contingency.tables import Tables
-from .components import Components, Side, measure_components
+from .components import Components, measure_components
 from .exact import exact_log_p
 from .nested import DEGREES, TREND_WEIGHTS, WEIGHTS, log_overlap, weights_in_use
 from .permutation import permutation_log_p
-from .scores import LEAST_EFFECTIVE_ROWS, N_DEGREES, distance_weights, polynomial_scores
+from .scores import LEAST_EFFECTIVE_ROWS, N_DEGREES, distance_weights
+from .sides import Side
 from .statistic import Statistic
 
 #: A sum whose p-value over its weight is above this keeps the limiting law. The union
@@ -39,24 +40,22 @@ def breadth(rows_per_group: Array) -> Array:
 
 
 def _side(margin: Margin) -> Side:
-    return Side(
-        margin, None if margin.categorical else polynomial_scores(margin.counts)
+    return (
+        Side.of_indicators(margin)
+        if margin.categorical
+        else Side.of_polynomials(margin)
     )
-
-
-def _first_degree(side: Side) -> Side:
-    return side if side.scores is None else side._replace(scores=side.scores[:, :1])
 
 
 def _up_to(components: Components, degree: int) -> Statistic:
     first, second = (1.0 * (np.arange(n) < degree) for n in components.dof.shape[1:])
-    return Statistic(components, first[None], second[None])
+    return Statistic(components, first, second)
 
 
 def _distance_statistic(components: Components) -> Statistic:
     """Weigh the squares as the distance covariance of the mid-ranks does."""
     first, second = (
-        np.ones((1, 1))
+        np.ones(side.dof.shape)
         if side.scores is None
         else distance_weights(side.margin.counts, side.scores)
         for side in (components.first, components.second)
@@ -125,13 +124,20 @@ class PolynomialTest:
         """Add each numeric side's bins against the other's first degree."""
         # The polynomials span any function of up to N_DEGREES + 1 bins.
         sides = x, y
+        # Nor can a wave be seen in strata of a few rows.
+        sizes = self.tables.stratum_sizes
+        rows_per_stratum = np.inf
+        if sizes is not None:
+            rows_per_stratum = np.einsum("cs,cs->c", sizes, sizes) / self.tables.n_rows
         is_fine = [
-            (side.margin.n_bins > N_DEGREES + 1) & (side.scores is not None)
+            (side.margin.n_bins > N_DEGREES + 1)
+            & (side.scores is not None)
+            & (rows_per_stratum > N_DEGREES + 1)
             for side in sides
         ]
         for index in np.flatnonzero(np.any(is_fine, axis=1)):
-            own = [_first_degree(side) for side in sides]
-            own[index] = Side(sides[index].margin, None)
+            own = [side.first_degree() for side in sides]
+            own[index] = Side.of_indicators(sides[index].margin)
             statistic = _up_to(measure_components(self.tables, *own), 1)
             weight = _BINS_WEIGHT * self.breadth * is_fine[index]
             weight *= statistic.mean > 1e-6
@@ -148,8 +154,8 @@ class PolynomialTest:
         n_outside_mode = self.tables.n_rows - x.margin.counts.max(axis=1)
         has_enough &= n_outside_mode >= LEAST_EFFECTIVE_ROWS
         if has_enough.any():
-            y = _first_degree(_side(margin._replace(categorical=False)))
-            components = measure_components(self.tables, _first_degree(x), y)
+            y = Side.of_polynomials(margin).first_degree()
+            components = measure_components(self.tables, x.first_degree(), y)
             # Classes of a few rows each are seldom a score, and need all their weight.
             weight = _ORDINAL_WEIGHT * breadth(4 * self.tables.n_rows / margin.n_bins)
             self._add(_up_to(components, 1), weight * has_enough)
@@ -160,20 +166,21 @@ class PolynomialTest:
         self._log_p = np.zeros(shape)
         self._is_rough = np.zeros(shape, bool)
         for index, statistic in enumerate(self._statistics):
-            weight = self._weights[index]
+            weights = self._weights[index]
+            if not weights.any():
+                continue
             z = statistic.rough_z()
-            is_large = z > -special.ndtri(_GATE * weight)
+            is_large = z > -special.ndtri(_GATE * weights)
+            # Any other sum has a p-value above its weight, which can't count.
+            is_open = z > -special.ndtri(np.minimum(1, 2 * weights))
             if index == 0:
-                is_large &= ~self._test_exactly(is_large | self.is_complete)
-            small = np.flatnonzero(~is_large & (self._log_p[index] == 0))
-            small = small[z[small] > -special.ndtri(np.minimum(1, 2 * weight[small]))]
-            large = np.flatnonzero(is_large)
-            values = statistic.value
-            self._log_p[index, small] = statistic.limiting_log_p(values[small], small)
-            self._log_p[index, large] = statistic.small_sample_log_p(
-                values[large], large
-            )
-            self._is_rough[index] = is_large
+                is_open &= ~self._test_exactly(is_large | self.is_complete)
+            small = np.flatnonzero(is_open & ~is_large)
+            values = statistic.value[small]
+            self._log_p[index, small] = statistic.limiting_log_p(values, small)
+            large = np.flatnonzero(is_open & is_large)
+            found = statistic.approximate(large)
+            self._log_p[index, large], self._is_rough[index, large] = found
 
     def _test_exactly(self, wanted: Array) -> Array:
         """Test the first sum exactly where possible, and give the mask of that."""
@@ -183,21 +190,13 @@ class PolynomialTest:
         log_p = exact_log_p(self.components, columns)
         is_exact = np.zeros(len(wanted), bool)
         is_exact[columns] = ~np.isnan(log_p)
-        # A p of exactly 1 is marked as found, too.
-        self._log_p[0, is_exact] = np.minimum(-1e-300, log_p[~np.isnan(log_p)])
+        self._log_p[0, is_exact] = log_p[~np.isnan(log_p)]
         return is_exact
 
     @property
     def least_rough_log_p(self) -> Array:
         """The least log p of any sum, unweighted and unrefined, which errs low."""
         return self._log_p.min(axis=0)
-
-    @property
-    def trend(self) -> Array:
-        """The z of the first degree if both sides have an order, and else 0."""
-        if self.components.first.scores is None:
-            return np.zeros(len(self.tables.n_rows))
-        return self.components.standardised[:, 0, 0]
 
     def log_p(self, to_beat: Array) -> Array:
         """Give the log p-value.
@@ -219,7 +218,8 @@ class PolynomialTest:
             is_open &= weighted[best, columns] < to_beat + math.log(2)
             for index in np.unique(best[is_open]):
                 own = np.flatnonzero(is_open & (best == index))
-                refined = permutation_log_p(self._statistics[index], own)
+                rough = self._log_p[index, own]
+                refined = permutation_log_p(self._statistics[index], own, rough)
                 weighted[index, own] = refined - log_weights[index, own]
                 is_rough[index, own] = False
         best = weighted.argmin(axis=0)

@@ -1,31 +1,31 @@
 """A weighted sum of squared components, and the laws that approximate its null."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._typing import Array
 from ..tails.beta import log_beta_tail
 from ..tails.chi_square import chi_square_log_p, weighted_log_p
 from ..tails.pearson import log_gamma_tail
-from .components import Components, Side
+from .components import Components
+from .sides import Moments
 
-#: The beta law is not read beyond this fraction of its range, near whose end it would
-#: give p = 0. A rank sum reaches only half of it.
-_MOST_OF_RANGE = 0.9
+#: The beta law lowers log p by at most this much, a factor of 1,000. It matches only two
+#: moments, and would give p = 0 at the end of its range.
+_MOST_LOWERED = 7.0
+#: The laws need no saddlepoint where their estimated relative error is below this ...
+_NEGLIGIBLE = 0.1
+#: ... and the limiting law's log p is above this, so that the estimate can be trusted.
+_LEAST_LOG_P = -7.0
 
 
-def _traces(side: Side, weights: Array, columns: Array) -> tuple[Array, Array, Array]:
-    """Give tr(A), tr(A^2) and sum_i A_ii^2, for A_il = sum_j w_j phi_j(i) phi_j(l)."""
-    counts = side.margin.counts[columns]
-    dof = side.dof[columns]
-    if side.scores is None:
-        diagonal = 1 / counts.clip(1) - 1 / counts.sum(axis=1, keepdims=True)
-    else:
-        diagonal = np.einsum("cj,cja->ca", weights, side.scores[columns] ** 2)
-    return (
-        (weights * dof).sum(axis=1),
-        (weights**2 * dof).sum(axis=1),
-        (counts * diagonal**2).sum(axis=1),
-    )
+class Approximation(NamedTuple):
+    """A log p-value for each of some columns."""
+
+    log_p: Array
+    #: Where it may be too small, and needs the saddlepoint approximation.
+    is_rough: Array
 
 
 class Statistic:
@@ -34,9 +34,10 @@ class Statistic:
     Parameters
     ----------
     components : Components
-        The standardised components U.
-    first_weights, second_weights : ndarray of shape (1 or n_columns, n_degrees)
-        The weights v and w of each side's degrees.
+        The components U.
+    first_weights, second_weights : ndarray
+        The weights v and w of each side's degrees: 0 or 1 in an array of shape
+        (n_degrees,), or any in one of shape (n_columns, n_degrees).
     """
 
     def __init__(
@@ -44,24 +45,29 @@ class Statistic:
     ) -> None:
         n_columns = len(components.squares)
         self.components = components
-        self.side_weights = [
-            np.broadcast_to(weights, (n_columns, weights.shape[1]))
+        self._side_weights = [
+            np.broadcast_to(weights, (n_columns, weights.shape[-1]))
             for weights in (first_weights, second_weights)
         ]
-        weights = first_weights[:, :, None] * second_weights[:, None]
-        self.is_unweighted = bool(np.isin(weights, (0, 1)).all()) and len(weights) == 1
+        weights = first_weights[..., None] * second_weights[..., None, :]
         self.weights = np.broadcast_to(weights, components.squares.shape)
-        self.value = np.einsum("cjk,cjk->c", self.weights, components.squares)
-        self.mean = np.einsum("cjk,cjk->c", self.weights, components.dof)
-        squared = np.einsum("cjk,cjk,cjk->c", *[self.weights] * 2, components.dof)
-        #: Q / scale has the mean and variance of a chi-square with ``dof``.
-        self.scale = squared.clip(1e-12) / self.mean.clip(1e-12)
-        self.dof = self.mean / self.scale
+        self._is_unweighted = weights.ndim == 2
 
-    @property
-    def has_one_dof(self) -> Array:
-        """The mask of the columns in which Q is the square of one sum."""
-        return self.dof < 1.001
+        def total(terms: Array) -> Array:
+            if self._is_unweighted:
+                return np.asarray(terms.reshape(n_columns, -1) @ weights.ravel())
+            return np.asarray(np.einsum("cjk,cjk->c", terms, weights))
+
+        self.value = total(components.squares)
+        self.mean = total(components.dof)
+        #: Q / scale has the mean and variance of a chi-square with ``dof``.
+        self.scale = np.ones(n_columns)
+        if not self._is_unweighted:
+            half_variance = total(weights * components.dof)
+            self.scale = half_variance.clip(1e-12) / self.mean.clip(1e-12)
+        self.dof = self.mean / self.scale
+        #: Where Q is the square of one sum.
+        self.has_one_dof = self.dof < 1.001
 
     def rough_z(self) -> Array:
         """Give a normal score of Q (Wilson and Hilferty, 1931), for screening.
@@ -72,15 +78,15 @@ class Statistic:
         n = self.components.tables.n_rows
         rank = np.minimum(self.components.first.dof[:, 0], n - 2)
         variance_ratio = (n - 1 - rank) / (n + 1)
-        dof = self.dof.clip(1e-3)
-        widened = dof + (self.value / self.scale - dof) / np.sqrt(variance_ratio)
-        spread = 2 / (9 * dof.clip(1))
-        return (np.cbrt(widened / dof.clip(1)) - 1 + spread) / np.sqrt(spread)
+        dof = np.maximum(1, self.dof)
+        ratio = 1 + (self.value / self.scale / dof - 1) / np.sqrt(variance_ratio)
+        spread = 2 / (9 * dof)
+        return (np.cbrt(ratio) - 1 + spread) / np.sqrt(spread)
 
     def limiting_log_p(self, values: Array, columns: Array) -> Array:
         """Give the log tail beyond some values, as the number of rows grows."""
         log_p = chi_square_log_p(values, np.ceil(self.mean[columns] - 1e-6))
-        if self.is_unweighted:
+        if self._is_unweighted:
             return log_p
         weights = self.weights[columns].reshape(len(columns), self.weights[0].size)
         dof = self.components.dof[columns].reshape(weights.shape)
@@ -89,39 +95,84 @@ class Statistic:
         log_p[several] = weighted_log_p(values[several], weights[several], dof)
         return log_p
 
-    def _permutation_variance(self, columns: Array) -> Array:
-        """Give Q's exact variance without strata (Kazi-Aoual et al., 1995)."""
-        n = self.components.tables.n_rows[columns]
-        spherical = 2 / ((n + 1) * (n - 2))
-        diagonal = (n - 1) / ((n + 1) * n * (n - 2) * (n - 3))
-        sides = self.components.first, self.components.second
-        for side, weights in zip(sides, self.side_weights, strict=True):
-            trace, trace_of_square, squares = _traces(side, weights[columns], columns)
-            spherical *= (n - 1) * trace_of_square - trace**2
-            diagonal *= n * (n + 1) * squares - (n - 1) * (
-                trace**2 + 2 * trace_of_square
-            )
-        return spherical + diagonal
+    def coarseness(self, columns: Array) -> Array:
+        """Give the product of both sides' coarseness, which is 1 for a 2 x 2 table."""
+        first, second = self.components.first, self.components.second
+        return first.coarseness(columns) * second.coarseness(columns)
 
-    def small_sample_log_p(self, values: Array, columns: Array) -> Array:
-        """Give the log tail by a beta law with Q's exact mean and variance.
+    def approximate(self, columns: Array) -> Approximation:
+        """Give the log p-value of some columns by a law with Q's exact variance.
 
-        Q / L ~ Beta(d / 2, (L - d) / 2) has the mean d and the variance
-        2 d (L - d) / (L + 2), which gives L (Box and Andersen, 1955). With L = n - 1
-        this is the F test. If the variance is that of the chi-square or more, or if
-        there are strata, the limiting law is kept.
+        With strata it is the limiting law, which is always rough.
         """
-        log_p = self.limiting_log_p(values, columns)
-        if self.components.tables.stratum_sizes is not None:
-            return log_p
+        value = self.value[columns]
+        if self.components.tables.stratum_sizes is not None or not len(columns):
+            log_p = self.limiting_log_p(value, columns)
+            return Approximation(log_p, np.ones(len(columns), bool))
+        n = self.components.tables.n_rows[columns]
         scale = self.scale[columns]
         dof = self.dof[columns]
-        ratio = self._permutation_variance(columns) / (2 * dof * scale**2)
-        lighter = np.flatnonzero(ratio < 1 - 1e-6)
-        ratio = ratio[lighter].clip(1e-6)
-        dof = dof[lighter]
-        q = (values / scale)[lighter]
-        length = np.maximum((dof + 2 * ratio) / (1 - ratio), q / _MOST_OF_RANGE)
-        log_beta = log_beta_tail(dof / 2, (length - dof) / 2, q / length)
-        log_p[lighter] += log_beta - log_gamma_tail(dof / 2, q / 2)
-        return np.minimum(0, log_p)
+        sides = self.components.first, self.components.second
+        x, y = (
+            side.moments(weights[columns], columns)
+            for side, weights in zip(sides, self._side_weights, strict=True)
+        )
+        coarseness = self.coarseness(columns)
+        # Yates's correction: half of what one exchange of two rows can add to U.
+        ranges = sides[0].first_range(columns) * sides[1].first_range(columns)
+        half_step = np.sqrt(n - 1) * coarseness * ranges / 2
+        corrected = np.maximum(0, np.sqrt(value) - half_step) ** 2
+        is_ordered = self.has_one_dof[columns] & (
+            self.components.first.scores is not None
+        )
+        value = np.where(is_ordered, corrected, value)
+        q = value / scale
+        variance = _permutation_variance(n, x, y) / scale**2
+        limit = self.limiting_log_p(value, columns)
+        error = _edgeworth_error(q, dof, variance, n * x.cubes * y.cubes / scale**3)
+        # The error of leaving out that correction, which more degrees of freedom blur.
+        error += ~is_ordered * 2 * coarseness * np.sqrt(q / n) / dof
+        log_p = np.minimum(0, limit + _log_beta_over_limit(q, dof, variance))
+        return Approximation(log_p, (error > _NEGLIGIBLE) | (limit < _LEAST_LOG_P))
+
+
+def _permutation_variance(n: Array, x: Moments, y: Moments) -> Array:
+    """Give Q's exact variance without strata (Kazi-Aoual et al., 1995)."""
+    spherical = 2 / ((n + 1) * (n - 2))
+    diagonal = (n - 1) / ((n + 1) * n * (n - 2) * (n - 3))
+    for own in x, y:
+        spherical *= (n - 1) * own.square - own.trace**2
+        diagonal *= n * (n + 1) * own.diagonal - (n - 1) * (
+            own.trace**2 + 2 * own.square
+        )
+    return spherical + diagonal
+
+
+def _log_beta_over_limit(q: Array, dof: Array, variance: Array) -> Array:
+    """Give the log of a beta law's tail beyond q, over that of the chi-square.
+
+    Q / L ~ Beta(d / 2, (L - d) / 2) has the mean d and the variance
+    2 d (L - d) / (L + 2), which gives L (Box and Andersen, 1955). With L = n - 1 this
+    is the F test. There is no such law with the chi-square's variance or more.
+    """
+    log_ratio = np.zeros(len(q))
+    lighter = np.flatnonzero(variance < 2 * dof * (1 - 1e-6))
+    q = q[lighter]
+    dof = dof[lighter]
+    ratio = np.maximum(1e-6, variance[lighter] / (2 * dof))
+    length = np.maximum((dof + 2 * ratio) / (1 - ratio), q * (1 + 1e-9))
+    log_beta = log_beta_tail(dof / 2, (length - dof) / 2, q / length)
+    log_ratio[lighter] = log_beta - log_gamma_tail(dof / 2, q / 2)
+    return np.maximum(log_ratio, -_MOST_LOWERED)
+
+
+def _edgeworth_error(q: Array, dof: Array, variance: Array, skewness: Array) -> Array:
+    """Estimate by what fraction the chi-square's tail beyond q is too small.
+
+    These are the leading terms of order 1 / n in the expansion of a quadratic form
+    (Chandra and Ghosh, 1979), for its excess variance and for the squared skewness of
+    the components. 5 / 24 bounds the two coefficients of the latter.
+    """
+    excess = np.maximum(0, q - dof) / (dof + 2)
+    by_variance = np.maximum(0, variance - 2 * dof) / 8 * (excess**2 + 2 / dof)
+    return by_variance + 5 / 24 * skewness * excess**3
