@@ -8,6 +8,7 @@ Q is reduced in the ratio of T's likelihood ratio statistic to its z^2.
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import special
 
 from ..._typing import Array
 from ..contingency.tables import Tables
@@ -28,6 +29,9 @@ _NEGLIGIBLE = 0.05
 _DEEPEST_FOR_KURTOSIS = 16
 #: Without strata, the expansion is not trusted for a squared correlation above this.
 _STRONGEST = 0.25
+#: Up to this many rows, the observed table and its mirror image can hold much of a
+#: p-value, of which a smooth tail leaves out a part. Their probability is added.
+_MOST_LUMPY_ROWS = 32
 #: The most cells that are held at once for the saddlepoint in strata.
 _CELLS_AT_ONCE = 2**20
 
@@ -116,6 +120,16 @@ def _value_beyond(log_p: Array, statistic: Statistic, columns: Array) -> Array:
     return value + 2 * shortfall / np.maximum(0.05, 1 - statistic.mean[columns] / value)
 
 
+def _log_probability(counts: Array) -> Array:
+    """Give the hypergeometric log probability of small tables (n_tables, rows, columns)."""
+    log_factorials = special.gammaln(np.arange(_MOST_LUMPY_ROWS + 1) + 1)
+    counts = counts.astype(np.intp)
+    log_p = -log_factorials[counts].sum(axis=(1, 2))
+    for axis in 1, 2:
+        log_p += log_factorials[counts.sum(axis=axis)].sum(axis=1)
+    return log_p - log_factorials[counts.sum(axis=(1, 2))]
+
+
 def _without_strata(
     statistic: Statistic, columns: Array, cells: CellScores, t: Array, least: Array
 ) -> Array:
@@ -133,7 +147,14 @@ def _without_strata(
             enough = _value_beyond(least[chosen], statistic, columns[chosen]) / to_value
             value = to_value * twice_conditional_rate(own, t[chosen], enough)
             log_p[chosen] = statistic.limiting_log_p(value, columns[chosen])
-    return np.maximum(log_p, least)
+    log_p = np.maximum(log_p, least)
+    tables = statistic.components.tables
+    lumpy = np.flatnonzero(tables.n_rows[columns] <= _MOST_LUMPY_ROWS)
+    log_atom = np.log(2) + _log_probability(tables.counts[columns[lumpy]])
+    # With one degree of freedom, Yates's correction has taken in the observed table.
+    combine = np.maximum(log_p[lumpy], log_atom), np.logaddexp(log_p[lumpy], log_atom)
+    log_p[lumpy] = np.minimum(0, np.where(is_one[lumpy], *combine))
+    return log_p
 
 
 def _cells_in_strata(
@@ -169,22 +190,43 @@ def _draws_in_strata(cells: CellScores) -> tuple[list[Draws], Array]:
     return draws, largest == cells.kept.sum(axis=0) - 1
 
 
+def _log_orders(cells: CellScores) -> Array:
+    """Give the log of the number of orders of each stratum's side that has fewer."""
+    log_repeats = (
+        special.gammaln(own + 1).sum(axis=0) for own in (cells.kept, cells.drawn)
+    )
+    return special.gammaln(cells.kept.sum(axis=0) + 1) - np.maximum(*log_repeats)
+
+
+def _add_atom(log_p: Array, log_outcomes: Array) -> Array:
+    """Add the probability of the observed outcome and its mirror image, 2 / M.
+
+    A smooth tail leaves out part of it, which matters in a few small strata. At the
+    extreme, where p is 2 / M, the tail is Chernoff's bound and holds all of it.
+    """
+    log_atom = np.log(2) - log_outcomes
+    with np.errstate(divide="ignore"):
+        log_added = log_atom + np.log1p(-np.exp(np.minimum(0, log_atom - log_p)))
+    return np.minimum(0, np.maximum(log_atom, np.logaddexp(log_p, log_added)))
+
+
 def _in_strata(statistic: Statistic, columns: Array, scores: Array, t: Array) -> Array:
     """Give log p. It goes below the limiting law's only as far as the draws are exact."""
     draws = []
-    variance, exact_variance = np.zeros((2, len(columns)))
+    variance, exact_variance, log_outcomes = np.zeros((3, len(columns)))
     for cells in _cells_in_strata(statistic.components.tables, columns, scores):
         own, is_exact = _draws_in_strata(cells)
         draws += own
         variances = cells.variances()
         variance += np.bincount(cells.columns, variances, len(columns))
         exact_variance += np.bincount(cells.columns, variances * is_exact, len(columns))
+        log_outcomes += np.bincount(cells.columns, _log_orders(cells), len(columns))
     has_one_dof = statistic.has_one_dof[columns]
     square = _likelihood_ratio(draws, t, variance, has_one_dof)
     excess = np.maximum(0, square - t**2 / variance)
     square -= excess * (1 - has_one_dof * exact_variance / variance)
     value = square * variance / statistic.value[columns]
-    return statistic.limiting_log_p(value, columns)
+    return _add_atom(statistic.limiting_log_p(value, columns), log_outcomes)
 
 
 def _in_chunks(

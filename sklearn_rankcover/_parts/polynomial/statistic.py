@@ -14,6 +14,11 @@ from .sides import Moments
 #: The beta law lowers log p by at most this much, a factor of 1,000. It matches only two
 #: moments, and would give p = 0 at the end of its range.
 _MOST_LOWERED = 7.0
+#: It overshoots where the low variance is due to a few tiny bins, so this fraction of its
+#: change counts as error.
+_BETA_ERROR = 0.4
+#: Up to this many rows, Q has too few values for any expansion.
+_TINY_SAMPLE = 16
 #: The laws need no saddlepoint where their estimated relative error is below this ...
 _NEGLIGIBLE = 0.1
 #: ... and the limiting law's log p is above this, so that the estimate can be trusted.
@@ -132,7 +137,11 @@ class Statistic:
         error = _edgeworth_error(q, dof, variance, n * x.cubes * y.cubes / scale**3)
         # The error of leaving out that correction, which more degrees of freedom blur.
         error += ~is_ordered * 2 * coarseness * np.sqrt(q / n) / dof
-        log_p = np.minimum(0, limit + _log_beta_over_limit(q, dof, variance))
+        largest = (n - 1) * np.minimum(x.trace, y.trace) / scale
+        log_ratio = _log_beta_over_limit(q, dof, variance, largest)
+        error -= _BETA_ERROR * log_ratio
+        error += n <= _TINY_SAMPLE
+        log_p = np.minimum(0, limit + log_ratio)
         return Approximation(log_p, (error > _NEGLIGIBLE) | (limit < _LEAST_LOG_P))
 
 
@@ -148,20 +157,25 @@ def _permutation_variance(n: Array, x: Moments, y: Moments) -> Array:
     return spherical + diagonal
 
 
-def _log_beta_over_limit(q: Array, dof: Array, variance: Array) -> Array:
+def _log_beta_over_limit(
+    q: Array, dof: Array, variance: Array, largest: Array
+) -> Array:
     """Give the log of a beta law's tail beyond q, over that of the chi-square.
 
     Q / L ~ Beta(d / 2, (L - d) / 2) has the mean d and the variance
     2 d (L - d) / (L + 2), which gives L (Box and Andersen, 1955). With L = n - 1 this
-    is the F test. There is no such law with the chi-square's variance or more.
+    is the F test. L is at least the ``largest`` value that Q could have. There is no such
+    law with the chi-square's variance or more.
     """
     log_ratio = np.zeros(len(q))
     lighter = np.flatnonzero(variance < 2 * dof * (1 - 1e-6))
     q = q[lighter]
     dof = dof[lighter]
     ratio = np.maximum(1e-6, variance[lighter] / (2 * dof))
-    length = np.maximum((dof + 2 * ratio) / (1 - ratio), q * (1 + 1e-9))
-    log_beta = log_beta_tail(dof / 2, (length - dof) / 2, q / length)
+    length = np.maximum((dof + 2 * ratio) / (1 - ratio), largest[lighter] * (1 + 1e-9))
+    log_beta = log_beta_tail(
+        dof / 2, (length - dof) / 2, np.minimum(1 - 1e-12, q / length)
+    )
     log_ratio[lighter] = log_beta - log_gamma_tail(dof / 2, q / 2)
     return np.maximum(log_ratio, -_MOST_LOWERED)
 
