@@ -1,6 +1,5 @@
 """Describe ranked columns against one output of the target."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,16 @@ from .._design.basis import covariate_basis
 from .._design.cox import martingale_residuals
 from .._design.design import Design
 from .._design.projection import Projection
+from .._inputs.table import batches
 from .._inputs.target import Output
 from .._parts import choice
 from .._parts.contingency.bins import Bins, bin_categories, bin_ranks
+from .._parts.residual.effects import Effects
 from .._parts.residual.features import take_columns
 from .._parts.variables import Features, Target
 from .._ranks.kernels import Ranked
 from .._typing import Array
-from .effects import ordered_levels
+from .effects import StratifiedEffects, ordered_levels
 from .information import (
     LOG_SIGNIFICANT,
     conditional_information,
@@ -48,7 +49,10 @@ _TARGET_BINS = 24
 #: Beyond so many classes or categories, the rarest are taken together.
 _MOST_CATEGORIES = 32
 
-Effects = Callable[[Ranked], tuple[Array, Array]]
+#: A block of sparse columns can be very wide, so it is described in batches: of this
+#: many sums of ranks, and of this many tables.
+_SUMS_AT_ONCE = 2**17
+_TABLES_AT_ONCE = 256
 
 
 def undescribed(n_columns: int) -> Array:
@@ -140,7 +144,7 @@ class Describer:
         The target, in the rows in which the columns are ranked.
     design : Design
         The design, in the same rows.
-    effects : callable or None
+    effects : Effects, StratifiedEffects or None
         Gives the correlation and the highest class of numeric columns.
     unadjusted : Target or None
         The ranked output without the design, for the Bayes factor. None means that the
@@ -151,7 +155,7 @@ class Describer:
         self,
         output: Output,
         design: Design,
-        effects: Effects | None,
+        effects: Effects | StratifiedEffects | None,
         unadjusted: Target | None,
     ) -> None:
         n_rows = len(output.values)
@@ -178,22 +182,21 @@ class Describer:
     def __call__(self, x: Features, found: Array) -> Array:
         """Return a ``DESCRIPTION`` of each column, given its ``FINDING``."""
         described = undescribed(len(found))
-        numeric = np.flatnonzero(x.testable & ~x.categorical)
-        if self._effects is not None and len(numeric):
-            ranked = take_features(x, numeric).ranked
-            correlation, highest = self._effects(ranked)
-            described["correlation"][numeric] = correlation
-            described["highest"][numeric] = highest
+        if self._effects is not None:
+            numeric = np.flatnonzero(x.testable & ~x.categorical)
+            width = max(1, _SUMS_AT_ONCE // len(self._effects.units))
+            for columns in batches(numeric, width):
+                correlation, highest = self._effects(take_features(x, columns).ranked)
+                described["correlation"][columns] = correlation
+                described["highest"][columns] = highest
         is_significant = x.testable & (found["log_p"] <= LOG_SIGNIFICANT)
-        for is_numeric in True, False:
-            columns = np.flatnonzero(is_significant & (x.categorical != is_numeric))
-            if len(columns):
+        for is_of_kind in ~x.categorical, x.categorical:
+            wanted = np.flatnonzero(is_significant & is_of_kind)
+            for columns in batches(wanted, _TABLES_AT_ONCE):
+                correlation = described["correlation"][columns]
                 with np.errstate(under="ignore"):
                     parts = self._describe(
-                        take_features(x, columns),
-                        found[columns],
-                        described["correlation"][columns],
-                        is_numeric,
+                        take_features(x, columns), found[columns], correlation
                     )
                 for name, values in parts.items():
                     described[name][columns] = values
@@ -204,10 +207,11 @@ class Describer:
         return described
 
     def _describe(
-        self, x: Features, found: Array, correlation: Array, is_numeric: bool
+        self, x: Features, found: Array, correlation: Array
     ) -> dict[str, Array]:
         """Describe significant columns that are all numeric or all categorical."""
         ranked = x.ranked
+        is_numeric = not x.categorical[0]
         if is_numeric:
             bins = bin_ranks(ranked)
         else:

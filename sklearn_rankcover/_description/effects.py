@@ -66,8 +66,8 @@ class StratifiedEffects:
         else:
             levels = np.unique(output.values, return_inverse=True)[1]
         self._classes = output.values[first_rows(levels)] if is_classes else None
-        self._cells = Units(number_combinations(strata, levels))
-        first = first_rows(self._cells.codes)
+        self.units = Units(number_combinations(strata, levels))
+        first = first_rows(self.units.codes)
         self._strata = strata[first]
         self._levels = levels[first]
         self._by_stratum = WeightedSums(self._strata, np.ones(len(first)))
@@ -84,7 +84,7 @@ class StratifiedEffects:
         Both variables are ranked in the rows that the column has. The correlation is
         NaN, and the class is -1, where there is no such thing.
         """
-        twice_sums, counts = self._cells.rank_sums(x)
+        twice_sums, counts = self.units.rank_sums(x)
         counts = 1.0 * counts
         sums = (twice_sums - counts * (twice_sums.sum(axis=1) / x.n_rows)[:, None]) / 2
         x_means = self._stratum_means(sums, counts)

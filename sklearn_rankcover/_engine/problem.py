@@ -9,7 +9,6 @@ import numpy as np
 from .._description.describer import (
     DESCRIPTION,
     Describer,
-    Effects,
     take_features,
     undescribed,
 )
@@ -21,6 +20,7 @@ from .._inputs.table import Block
 from .._inputs.target import Output, read_target
 from .._limits import LEAST_ROWS
 from .._parts.finding import FINDING
+from .._parts.residual.effects import Effects
 from .._parts.residual.models import take_output
 from .._parts.variables import Features, Options, Target
 from .._typing import Array
@@ -94,7 +94,7 @@ def _describer(
     """Prepare the description of an output, given in the rows that are ranked."""
     if isinstance(target, PlainTarget):
         strata = design.stratum_codes(len(output.values))
-        effects: Effects | None = StratifiedEffects(output, strata)
+        effects: Effects | StratifiedEffects | None = StratifiedEffects(output, strata)
         is_adjusted = design.strata is not None
     else:
         effects = target.effects
