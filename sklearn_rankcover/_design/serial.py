@@ -27,7 +27,9 @@ _HARMFUL_FACTOR = 2.5
 _HARMFUL_FACTOR_IF_SORTED = 3.5
 #: The factor must also exceed 1 by this many standard errors of a single column's.
 _LEAST_Z = 3
+#: In fewer rows the factor is too noisy to be worth reading X. Classes say less.
 _LEAST_ROWS = 30
+_LEAST_ROWS_OF_CLASSES = 100
 #: A variable that turns fewer times than this was sorted, perhaps within a few groups.
 _LEAST_TURNS = 12
 #: A long table is sampled in windows of consecutive rows.
@@ -132,7 +134,8 @@ def harmful_factor(X: Any, categorical_features: Any, output: Output) -> float |
     """Return the median of Bartlett's factor over some columns, if it is harmful."""
     rows = _sample_rows(X.shape[0])
     target = output.values[rows]
-    if len(rows) < _LEAST_ROWS or target.min() == target.max():
+    least_rows = _LEAST_ROWS_OF_CLASSES if output.kind == "classes" else _LEAST_ROWS
+    if len(rows) < least_rows or target.min() == target.max():
         return None
     rho_y = _target_autocorrelations(target, output.kind)
     by_chance = 1 + _LEAST_Z * 2 * np.sqrt(rho_y @ rho_y / len(rows))

@@ -214,6 +214,12 @@ def _read_survival(y: Any, n_rows: int) -> Output:
     return Output(times, "survival", events, direction=-1)
 
 
+def _is_pair_of_columns(y: Any, n_rows: int) -> bool:
+    """Tell whether y is a list or a tuple such as ``(event, time)``."""
+    is_pair = isinstance(y, list | tuple) and len(y) == 2
+    return is_pair and all(np.shape(column) == (n_rows,) for column in y)
+
+
 def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
     """Return each output of the target. At least one of them is not constant."""
     require_one_of("target_type", target_type, TARGET_TYPES)
@@ -228,6 +234,11 @@ def read_target(y: Any, n_rows: int, target_type: str) -> list[Output]:
         )
     if _is_structured(y) or target_type == "survival":
         return [_read_survival(y, n_rows)]
+    if _is_pair_of_columns(y, n_rows):
+        raise ValueError(
+            "y is a pair of columns. For a survival target, pass target_type="
+            '"survival". For two outputs, pass an array of shape (n_samples, 2).'
+        )
     return _read_outputs(y, n_rows, target_type)
 
 

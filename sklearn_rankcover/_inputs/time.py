@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .columns import is_instance
+from . import frames
+from .columns import Reading, is_instance
 from .covariates import read_complete
 from .target import split_columns
 
@@ -27,12 +28,14 @@ def read_time(time: Any, n_rows: int) -> Array:
             "Combine them into one, such as year + month / 12."
         )
     label, data = columns[0]
-    column = read_complete(data, label)
-    if column.categorical:
+    # Text is refused here, before the general reader can warn of it.
+    is_text = frames.read_column(data, Reading(label, warn=None)).kind == "category"
+    if is_text:
         raise ValueError(
             f"{label} holds text or unordered categories. Convert it to numbers or "
             "dates, for example with pandas.to_datetime."
         )
+    column = read_complete(data, label)
     if column.values.min() == column.values.max():
         raise ValueError(f"{label} is constant, so it gives the rows no order.")
     # The general reader keeps only the order of most kinds of date.

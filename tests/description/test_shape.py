@@ -77,3 +77,28 @@ def test_the_shape_is_that_left_by_the_covariates(rng):
     age, own, noise = rng.normal(size=(3, 2_000))
     row = describe((age + own)[:, None], 3 * age - own + noise, covariates=age).iloc[0]
     assert (row["found_by"], row["trend"]) == ("shift or trend", "falling")
+
+
+@pytest.mark.parametrize("design", ["strata", "covariates"])
+@pytest.mark.parametrize("kind", ["binary", "continuous", "stages"])
+def test_a_shift_within_distant_groups_is_a_shift(rng, design, kind):
+    group = rng.integers(3, size=600)
+    own, noise = rng.normal(size=(2, 600))
+    y = {
+        "binary": own > 0,
+        "continuous": own + 6 * group,
+        "stages": np.digitize(own, [-0.5, 0.5]) + 2 * group,
+    }[kind]
+    X = np.c_[own + 0.5 * noise + 6 * group, noise - own + 6 * (group == 1)]
+    X[::9, 1] = np.nan
+    summary = describe(X, y, **{design: np.array(list("abc"))[group]})
+    assert summary["found_by"].tolist() == ["shift or trend"] * 2
+    assert summary["trend"].tolist() == ["rising", "falling"]
+
+
+def test_a_curve_within_distant_groups_is_a_curve(rng):
+    group = rng.integers(3, size=600)
+    own, noise = rng.normal(size=(2, 600))
+    y = own**2 + 0.5 * noise + 9 * group
+    row = describe((own + 6 * group)[:, None], y, strata=group).iloc[0]
+    assert (row["found_by"], row["trend"]) == ("curve or spread", "none")

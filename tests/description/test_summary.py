@@ -164,3 +164,8 @@ def test_whole_numbers_keep_their_power_with_or_without_an_order(rng):
         for kind in ("auto", "classes")
     )
     assert guessed > 0.9 * declared > 0.5
+
+
+def test_a_pair_of_columns_names_the_survival_option(rng):
+    with pytest.raises(ValueError, match='target_type="survival"'):
+        rankcover_score(rng.random((30, 2)), (rng.random(30) < 0.5, rng.random(30)))

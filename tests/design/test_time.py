@@ -91,7 +91,9 @@ def test_panels_with_common_shocks(rng, n_series, length, label):
 def test_a_panel_whose_noise_grows_with_time(rng):
     def draw():
         time = np.cumsum(rng.geometric(0.7, 10))
-        table = np.vstack([PROCESSES["centred growth"](rng, time, 101) for _ in range(40)])
+        table = np.vstack(
+            [PROCESSES["centred growth"](rng, time, 101) for _ in range(40)]
+        )
         table[:, 1:][rng.random((400, 100)) < 0.2] = np.nan
         design = {"time": np.tile(time, 40), "strata": np.arange(400) // 10}
         return table[:, 1:], table[:, 0], design
@@ -216,7 +218,6 @@ def test_time_is_routed(walks):
         ({"y": np.rec.fromarrays([STEPS > 9, 1 + STEPS])}, "survival"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*read as dates")
 def test_refusals(walks, change, message):
     with pytest.raises(ValueError, match=message):
         rankcover_score(**{"X": walks[0], "y": walks[1], "time": STEPS, **change})
