@@ -46,7 +46,7 @@ def level_of_rows(x: Ranked, n_rows: int) -> Array:
     """Return each row's level in the first column, or -1 where it is missing."""
     sizes = np.diff(x.bounds[0, : x.n_levels[0] + 1])
     is_listed = sizes != x.n_rows[0] - x.n_listed[0]
-    levels = np.full(n_rows, is_listed.argmin())
+    levels = np.full(n_rows, np.append(is_listed, False).argmin())
     listed, missing, _ = np.split(
         x.order[0], np.cumsum([x.n_listed[0], x.n_missing[0]])
     )

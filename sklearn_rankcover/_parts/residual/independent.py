@@ -22,6 +22,11 @@ from .saddlepoint import Cumulants, normal_equivalent
 _LOG_LOOKS_RELATED = math.log(0.12)
 #: Nor does it get one if the normal tail is off by at most this fraction.
 _MOST_NORMAL_ERROR = 0.05
+#: The chi-square law needs about five rows for each degree of freedom (Cochran, 1954).
+#: Beyond that, or beyond the most that are quick to test, categories are merged.
+_ROWS_PER_PRODUCT = 5
+_LEAST_PRODUCTS = 16
+_MOST_PRODUCTS = 256
 #: A row with leverage 1 has no residual, so any finite factor will do for it.
 _MOST_LEVERAGE = 0.95
 
@@ -44,13 +49,16 @@ class IndependentModel(ABC):
     fourth_moments: Array
     #: What the order of those scores means.
     order: Order
+    #: The number of rows, or of events for survival times.
+    n_informative: float
     #: A feature may miss this fraction of the rows before the model is fitted again.
     tolerated_missing = 0.25
 
     @property
     def most_products(self) -> int:
         """The most products of scores that are tested together."""
-        return 256
+        n_products = int(self.n_informative / _ROWS_PER_PRODUCT)
+        return int(np.clip(n_products, _LEAST_PRODUCTS, _MOST_PRODUCTS))
 
     @abstractmethod
     def covariance(self, scores: Array) -> Array:
@@ -77,7 +85,9 @@ class IndependentModel(ABC):
         deviates = z.copy()
         if len(far):
             deviates[far] = normal_equivalent(self.cumulants(terms[far]), z[far])
-        return deviates
+        # A direction that was fitted in several dimensions may order a few rows exactly,
+        # and then flatters the likelihood. There the saddlepoint may only weaken a sum.
+        return np.where(dof > 1, np.minimum(deviates, z), deviates)
 
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_rows), each of unit norm."""

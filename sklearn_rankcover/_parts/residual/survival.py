@@ -128,6 +128,7 @@ class CoxModel(IndependentModel):
         order = risk_order(times, projection.strata)
         self.units = Units(np.argsort(order))
         events = 1.0 * events[order]
+        self.n_informative = events.sum()
         strata = projection.strata[order]
         terms = projection.basis[order]
         self.sets = sets = RiskSets(times[order], events, strata)
