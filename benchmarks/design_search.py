@@ -19,9 +19,9 @@ from .report import print_table, run_parts
 ALPHAS = np.array([0.05, 1e-3])
 #: The type I error rate may be this many times alpha.
 BOUNDS = np.array([1.3, 3])
-N_DESIGNS = 120
+N_DESIGNS = 90
 N_TARGETS = 12
-N_VALUES = 4_000_000
+N_VALUES = 1_000_000
 
 
 def error_rates(design, n_values=N_VALUES):
@@ -32,6 +32,8 @@ def error_rates(design, n_values=N_VALUES):
     """
     rng = np.random.default_rng(design.seed)
     n_features = int(np.clip(n_values / N_TARGETS / design.n_rows, 100, 1_500))
+    if design.feature == "categories" or design.missing != "none":
+        n_features = 40  # these are tested one column at a time
     hits = []
     for _ in range(N_TARGETS):
         X, y, options = design.draw(rng, n_features)

@@ -88,7 +88,7 @@ class BinModel(IndependentModel):
         frequencies = np.bincount(bins) / len(bins)
         self.units = Units(np.arange(len(bins)))
         self.order = order
-        self.n_informative = len(bins)
+        self.n_informative = len(bins) * (1 - frequencies.max())
         self.scores = orthonormalize(
             scores - scores @ frequencies[:, None], frequencies
         )

@@ -61,6 +61,20 @@ def _midpoints(n_rows: int) -> Array:
     return np.linspace(0, 1, n_steps + 1).clip(0.5 / n_rows, 1 - 0.5 / n_rows)
 
 
+def _merge_rare(sizes: Array, most_groups: int) -> Array:
+    """Give each category a group, numbered from the commonest.
+
+    If there are too many, the rare ones share groups of about equal size. That does not
+    depend on the target, so the test stays valid.
+    """
+    by_frequency = np.argsort(-sizes, kind="stable")
+    groups = np.arange(len(sizes))
+    if len(sizes) > most_groups:
+        starts = sizes[by_frequency].cumsum() - sizes[by_frequency]
+        groups = np.unique(starts * most_groups // sizes.sum(), return_inverse=True)[1]
+    return groups[np.argsort(by_frequency)]
+
+
 class Units:
     """The unit of each row, numbered from 0."""
 
@@ -112,14 +126,13 @@ class Units:
     def proportions(self, x: Ranked, most_scores: int) -> Scores:
         """Give the fraction of each unit's rows in each category of a single column.
 
-        The commonest category is left out. Beyond ``most_scores`` others, categories
-        are merged in turn, in order of frequency, which keeps the test valid.
+        The commonest category is left out. Beyond ``most_scores`` others, the rare ones
+        are merged.
         """
         levels = level_of_rows(x, len(self.codes))
         units, levels = self.codes[levels >= 0], levels[levels >= 0]
-        n_groups = min(x.n_levels[0], most_scores + 1)
-        by_frequency = np.argsort(-np.bincount(levels), kind="stable")
-        groups = np.argsort(by_frequency)[levels] % n_groups
+        groups = _merge_rare(np.bincount(levels), most_scores + 1)[levels]
+        n_groups = groups.max() + 1
         counts = np.bincount(groups * len(self) + units, minlength=n_groups * len(self))
         counts = counts.reshape(n_groups, len(self))
         totals = counts.sum(axis=0)

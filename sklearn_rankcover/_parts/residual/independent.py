@@ -49,7 +49,7 @@ class IndependentModel(ABC):
     fourth_moments: Array
     #: What the order of those scores means.
     order: Order
-    #: The number of rows, or of events for survival times.
+    #: The number of rows outside the largest class or bin, or else of events.
     n_informative: float
     #: A feature may miss this fraction of the rows before the model is fitted again.
     tolerated_missing = 0.25
