@@ -18,6 +18,10 @@ from .nested import Order
 #: Mid-ranks are exact up to half as many rows, and rounded beyond. A larger table would
 #: not stay in the processor's cache.
 _MOST_STEPS = 2**14
+#: Categories with fewer rows than this, and a smaller fraction of all, are merged. Each
+#: would take a degree of freedom, and one outlying row would set the test's direction.
+_LEAST_GROUP = 5
+_RARE_FRACTION = 0.025
 
 
 class Scores(NamedTuple):
@@ -64,14 +68,16 @@ def _midpoints(n_rows: int) -> Array:
 def _merge_rare(sizes: Array, most_groups: int) -> Array:
     """Give each category a group, numbered from the commonest.
 
-    If there are too many, the rare ones share groups of about equal size. That does not
-    depend on the target, so the test stays valid.
+    Rare categories share groups of about equal size, which is enough to give at
+    most ``most_groups``. That does not depend on the target, so the test stays valid.
     """
-    by_frequency = np.argsort(-sizes, kind="stable")
-    groups = np.arange(len(sizes))
+    n_rows = sizes.sum()
+    group_size = min(_LEAST_GROUP, n_rows * _RARE_FRACTION)
     if len(sizes) > most_groups:
-        starts = sizes[by_frequency].cumsum() - sizes[by_frequency]
-        groups = np.unique(starts * most_groups // sizes.sum(), return_inverse=True)[1]
+        group_size = max(group_size, n_rows / most_groups)
+    by_frequency = np.argsort(-sizes, kind="stable")
+    starts = sizes[by_frequency].cumsum() - sizes[by_frequency]
+    groups = np.unique(starts // group_size, return_inverse=True)[1]
     return groups[np.argsort(by_frequency)]
 
 
@@ -126,13 +132,13 @@ class Units:
     def proportions(self, x: Ranked, most_scores: int) -> Scores:
         """Give the fraction of each unit's rows in each category of a single column.
 
-        The commonest category is left out. Beyond ``most_scores`` others, the rare ones
-        are merged.
+        The commonest category is left out. Rare ones are merged, to leave at most
+        ``most_scores`` others.
         """
         levels = level_of_rows(x, len(self.codes))
         units, levels = self.codes[levels >= 0], levels[levels >= 0]
         groups = _merge_rare(np.bincount(levels), most_scores + 1)[levels]
-        n_groups = groups.max() + 1
+        n_groups = max(2, groups.max() + 1)
         counts = np.bincount(groups * len(self) + units, minlength=n_groups * len(self))
         counts = counts.reshape(n_groups, len(self))
         totals = counts.sum(axis=0)

@@ -85,8 +85,8 @@ class IndependentModel(ABC):
         deviates = z.copy()
         if len(far):
             deviates[far] = normal_equivalent(self.cumulants(terms[far]), z[far])
-        # A direction that was fitted in several dimensions may order a few rows exactly,
-        # and then flatters the likelihood. There the saddlepoint may only weaken a sum.
+        # A direction that was fitted in several dimensions may order a few rows
+        # exactly, which flatters the likelihood. There the tail may only weaken a sum.
         return np.where(dof > 1, np.minimum(deviates, z), deviates)
 
     def test(self, raw: Scores, scores: Array) -> Tested:
