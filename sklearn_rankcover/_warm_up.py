@@ -1,55 +1,53 @@
 """Small calls that between them reach every kernel."""
 
-from typing import Any
+import warnings
 
 import numpy as np
-from scipy import sparse
 
-from . import (
-    RankCoverJointSelector,
-    RankCoverSelector,
-    rankcover_pairwise,
-    rankcover_score,
-    rankcover_test,
-)
-from ._engine.options import METHODS
+from . import RankCoverJointSelector, RankCoverSelector, rankcover_score, rankcover_test
 from ._parts.cover.counting import MOST_BY_LINES
+from ._parts.distance.untied import MOST_BY_LANES
 from ._typing import Array
 
 _CATEGORIES = [4]
-#: The null of "auc" is simulated, which is slow and needs no kernel of its own.
-_TABULATED = [method for method in METHODS if method != "auc"]
 
 
-def _table(n_rows: int) -> tuple[Array, list[Any]]:
-    """A column and a target of each kind, all related, as small p-values do more."""
+def _table(n_rows: int) -> tuple[Array, list[Array]]:
+    """Make a column and a target of each kind, all related, as small p-values do more."""
     rng = np.random.default_rng(0)
-    z = rng.normal(size=n_rows)
-    x, codes = z + rng.normal(size=n_rows) / 2, np.digitize(z, [-1, 0, 1])
-    columns = [x, x.round(1), x.round(), x > 0, codes, x * (x > 1), x > np.sort(x)[-4]]
-    X = np.column_stack([*columns, np.where(x > 1, np.nan, x), rng.random(n_rows)])
-    return X, [z, z.round(1), np.round(z) / 2, z > 0, z > np.sort(z)[-4], codes]
+    latent = rng.normal(size=n_rows)
+    x = latent + rng.normal(size=n_rows) / 2
+    classes = np.digitize(latent, [-1, 0, 1])
+    is_rare = x > np.sort(x)[-4]
+    with_missing = np.where(x > 1, np.nan, x)
+    columns = [x, x.round(2), x > 0, is_rare, classes, with_missing, rng.random(n_rows)]
+    return np.column_stack(columns), [latent, latent > 0, classes]
 
 
-def _fit_in_each_design(X: Array, y: Any, methods: list[str]) -> None:
+def _fit_in_each_design(X: Array, y: Array) -> None:
     rows = np.arange(len(X))
-    for method in methods:
-        selector = RankCoverSelector(method, k=1, categorical_features=_CATEGORIES)
-        selector.fit(X, y).fit(sparse.csc_array(X), y).fit(X, y, subjects=rows)
-        for n_strata in 2, len(X) // 4:
-            selector.fit(X, y, strata=rows % n_strata)
+    selector = RankCoverSelector(k=1, categorical_features=_CATEGORIES)
+    selector.fit(X, y)
+    selector.fit(X, y, strata=rows % 2)
+    selector.fit(X, y, strata=rows % 2, covariates=X[:, -1])
+    selector.fit(X, y, subjects=rows // 2)
     RankCoverJointSelector(3, categorical_features=_CATEGORIES).fit(X, y)
 
 
 def warm_up() -> None:
     """Compile every kernel, or load it from the cache."""
-    for n_rows in 12, 400:
-        X, targets = _table(n_rows)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        X, targets = _table(2 * MOST_BY_LANES)
         for y in targets:
-            _fit_in_each_design(X, y, _TABULATED)
-        survival = np.rec.fromarrays([X[:, -1] < 0.7, np.exp(targets[0])])
-        _fit_in_each_design(X, survival, ["hybrid"])
-    rankcover_test(X[:12, 0], targets[0][:12], metric="euclidean")
-    rankcover_pairwise(X)
-    X, targets = _table(MOST_BY_LINES)
-    rankcover_score(X[:, :1], targets[0])
+            _fit_in_each_design(X, y)
+        events = X[:, -1] < 0.7
+        _fit_in_each_design(X, np.rec.fromarrays([events, np.exp(targets[0])]))
+        X, targets = _table(40)
+        for y in targets:
+            rankcover_score(X, y)
+            rankcover_score(X, y, method="adaptive")
+            rankcover_score(X, y, method="rankcover", strata=np.arange(40) % 2)
+        rankcover_test(X[:4, 0], targets[0][:4], metric="euclidean")
+        X, targets = _table(MOST_BY_LINES)
+        rankcover_score(X[:, :1], targets[0])

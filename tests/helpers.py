@@ -5,6 +5,7 @@ from scipy import sparse
 
 from sklearn_rankcover import rankcover_score
 from sklearn_rankcover._engine.ranking import _rank_stored
+from sklearn_rankcover._parts.contingency.tables import tabulate
 from sklearn_rankcover._parts.variables import Features, Target
 from sklearn_rankcover._ranks.sorting import rank_dense
 
@@ -51,8 +52,14 @@ def declared(kind, n_columns):
     return np.full(n_columns, kind == "categorical")
 
 
+def tables_of(X, y, categorical=False, classes=False, strata=None):
+    """The batches of contingency tables of all columns."""
+    features, target = ranked(X, y, categorical, classes, strata)
+    return list(tabulate(features, np.ones(X.shape[1], bool), target))
+
+
 def assert_size(pvalues, alpha, most, least=0.0):
-    """The share at or below alpha is within the bounds, give or take 3.5 errors."""
+    """The type I error rate over alpha is within the bounds, give or take 3.5 SE."""
     ratio = np.mean(pvalues <= alpha) / alpha
     error = 3.5 * np.sqrt((1 - alpha) / (alpha * len(pvalues)))
     assert least - error <= ratio <= most + error

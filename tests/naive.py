@@ -36,27 +36,26 @@ def distance_statistic(x, y, x_categorical=False, y_categorical=False):
     return (affinity(x, x_categorical) * affinity(y, y_categorical)).sum()
 
 
-def _smooth_scores(values, names, categorical):
-    """Centred indicators, or the monic orthogonal polynomials in the mid-ranks."""
+def scores_by_row(values, categorical):
+    """Indicators, or the powers 1 to 4 of the mid-ranks."""
     if categorical:
-        indicators = 1.0 * (values[:, None] == names)
-        return indicators - indicators.mean(axis=0)
-    n_degrees, scores = min(4, len(np.unique(values)) - 1), np.zeros((len(values), 4))
+        return 1.0 * (values[:, None] == np.unique(values))
+    n_degrees = min(4, len(np.unique(values)) - 1)
     ranks = stats.rankdata(values) / len(values) - 0.5
-    q, r = np.linalg.qr(ranks[:, None] ** np.arange(n_degrees + 1))
-    scores[:, :n_degrees] = (q * np.diag(r))[:, 1:]
-    return scores
+    return ranks[:, None] ** np.arange(1, n_degrees + 1)
 
 
 def nested_sums(x, y, strata, x_categorical, y_categorical):
     """V over its permutation covariance, both summed over strata, to degree 1, 2, 4."""
+    x_scores = scores_by_row(x, x_categorical)
+    y_scores = scores_by_row(y, y_categorical)
     v = covariance = 0
     for stratum in np.unique(strata):
         rows = strata == stratum
-        a = _smooth_scores(x[rows], np.unique(x), x_categorical)
-        b = _smooth_scores(y[rows], np.unique(y), y_categorical)
+        a = x_scores[rows] - x_scores[rows].mean(axis=0)
+        b = y_scores[rows] - y_scores[rows].mean(axis=0)
         v = v + a.T @ b
-        covariance = covariance + np.kron(a.T @ a, b.T @ b) / (rows.sum() - 1)
+        covariance = covariance + np.kron(a.T @ a, b.T @ b) / max(1, rows.sum() - 1)
     i, j = np.indices(v.shape)
     degrees = np.maximum(i * (not x_categorical), j * (not y_categorical)).ravel() + 1
     scale = np.sqrt(np.diag(covariance)).clip(1e-12)
@@ -72,14 +71,37 @@ def bins(values, depth):
     return ((stats.rankdata(values) - 0.5) / len(values) * 2**depth + 1e-7).astype(int)
 
 
-def _log_evidence_of_classes(x, classes, depth, a):
-    shares = np.bincount(classes) / len(classes)
+def leaves(values):
+    """Each row's bin: the leaf of its mid-rank, numbered among those with rows."""
+    n = len(values)
+    depth = 5 if n <= 32 else int(np.clip(3 + math.log2(n) // 4, 4, 7))
+    ends = 0.5 ** np.arange(1, 26)
+    cuts = np.unique([*np.arange(1, 2**depth) / 2**depth, *ends, *(1 - ends)])
+    leaf = np.searchsorted(cuts, (stats.rankdata(values) - 0.5) / n, side="right")
+    return np.unique(leaf, return_inverse=True)[1]
+
+
+def aligned(values, strata):
+    """Normal scores less their stratum's mean, unless a value has half the rows."""
+    if 2 * np.unique(values, return_counts=True)[1].max() >= len(values):
+        return values
+    scores = stats.norm.ppf(stats.rankdata(values) / (len(values) + 1))
+    scores = np.rint(scores * 2**24)
+    sizes = np.bincount(strata)[strata]
+    return (scores * sizes - np.bincount(strata, scores)[strata]) / sizes
+
+
+def _log_factor_of_classes(x, classes, depth, a):
+    classes = np.unique(classes, return_inverse=True)[1]
+    proportions = np.bincount(classes) / len(classes)
 
     def log_factor(rows):
-        counts = np.bincount(classes[rows], minlength=len(shares))
-        own = special.gammaln(a * shares + counts) - special.gammaln(a * shares)
+        counts = np.bincount(classes[rows], minlength=len(proportions))
+        own = special.gammaln(a * proportions + counts) - special.gammaln(
+            a * proportions
+        )
         whole = special.gammaln(a + rows.sum()) - special.gammaln(a)
-        return own.sum() - whole - counts @ np.log(shares)
+        return own.sum() - whole - counts @ np.log(proportions)
 
     if depth is None:
         factors = np.array([log_factor(x == level) for level in np.unique(x)])
@@ -88,7 +110,7 @@ def _log_evidence_of_classes(x, classes, depth, a):
 
     def node(rows, digit):
         whole = np.logaddexp(0, log_factor(rows)) - np.log(2)
-        if digit < 0:
+        if np.ptp(x[rows]) == 0:
             return whole
         right = (bins(x, depth) >> digit) % 2 == 1
         if right[rows].all() or not right[rows].any():
@@ -99,11 +121,11 @@ def _log_evidence_of_classes(x, classes, depth, a):
     return node(np.ones(len(x), bool), depth - 1)
 
 
-def log_evidence(x, binnings, depth):
+def log_bayes_factor(x, binnings, depth):
     """The mean over priors and classes. x is halved to ``depth``, or is categories."""
     terms = [
-        _log_evidence_of_classes(
-            x, classes, depth, a * max(1, (classes.max() + 1) / 4) ** 0.5
+        _log_factor_of_classes(
+            x, classes, depth, a * max(1, len(np.unique(classes)) / 4) ** 0.5
         )
         for classes in binnings
         for a in 4.0 ** np.arange(-1, 5)
@@ -111,14 +133,14 @@ def log_evidence(x, binnings, depth):
     return special.logsumexp(terms) - np.log(len(terms))
 
 
-def gap_sum(ranks, cap):
+def distance_sum(ranks, cap):
     return np.minimum(np.diff(np.sort(ranks)), cap).sum()
 
 
-def gap_sum_counts(n, k, cap):
-    """How many placements of k rows in n have each sum of capped gaps, in integers."""
+def distance_sum_counts(n, k, cap):
+    """How many placements of k rows in n have each sum of capped distances."""
     counts = [0] * n
-    short = [1]  # the ways in which the uncapped gaps reach each total
+    short = [1]  # the ways in which the uncapped distances reach each total
     for n_capped in range(k - 1, -1, -1):
         for total, ways in enumerate(short):
             s = total + n_capped * cap

@@ -60,6 +60,7 @@ def use_in_other_ways():
                 for method in sorted(set(METHODS) - {"auc"}):
                     RankCoverSelector(method, k=1).fit(data, y)
             RankCoverSelector(k=1).fit(counts, y, strata=np.arange(n_rows) // 5)
+            RankCoverSelector(k=1).fit(X, y, covariates=X[:, :1] ** 2)
             rankcover_test(X[:, 1].round(), y, categorical_features=[0])
         times = np.rec.fromarrays([np.exp(z).round(1), rng.random(n_rows) < 0.8])
         for y in z, z > np.median(z), times:
@@ -80,6 +81,7 @@ def check_in_a_new_process():
     assert signatures(kernels) == before, signatures(kernels) - before
 
 
+@pytest.mark.slow
 def test_no_kernel_is_left_uncompiled():
     code = "from tests.test_warm_up import *; check_in_a_new_process()"
     done = subprocess.run(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from .helpers import METHODS, TARGETS, scores
+from ..helpers import METHODS, TARGETS, scores
 
 methods = st.sampled_from(METHODS)
 
@@ -65,7 +65,7 @@ def test_a_column_alone_or_among_others(problem, method):
 
 
 @given(problems(), methods)
-def test_gaps_leave_their_rows_out(problem, method):
+def test_missing_values_leave_their_rows_out(problem, method):
     X, y, rng = problem
     kept = rng.random(len(y)) < 0.7
     kept[[y.argmin(), y.argmax()]] = True

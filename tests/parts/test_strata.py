@@ -11,8 +11,9 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_rankcover import RankCoverSelector, rankcover_score, rankcover_test
 
-from . import studies
-from .helpers import METHODS, assert_size, scores
+from .. import naive, studies
+from ..helpers import METHODS, assert_size, scores
+from ..settings import random_strata
 
 
 def batches(rng, sizes, n_features):
@@ -35,7 +36,7 @@ def test_size_in_six_batches(rng, method):
 @pytest.mark.parametrize("sizes", [[40] * 6, [5] * 40, [150, 1, 2, 3, 4, 9]], ids=str)
 @pytest.mark.parametrize("classes", [False, True])
 @pytest.mark.parametrize("counts", [False, True])
-def test_size_with_classes_gaps_and_tiny_strata(rng, sizes, classes, counts):
+def test_size_with_classes_missing_values_and_tiny_strata(rng, sizes, classes, counts):
     X, y, batch = batches(rng, sizes, 5_000)
     X = np.where(rng.random(X.shape) < 0.1, np.nan, X.clip(0).round() if counts else X)
     _, pvalues = rankcover_score(X, y > 0 if classes else y, strata=batch)
@@ -80,7 +81,7 @@ def test_forms_of_strata(rng):
 def test_strata_that_leave_nothing_to_test(rng):
     X, y, batch = batches(rng, [30] * 4, 3)
     assert_array_equal(scores(X, batch, strata=batch), 0)
-    with pytest.warns(UserWarning, match="cut it into bins"):
+    with pytest.warns(UserWarning, match="pass it as covariates"):
         assert_array_equal(scores(X, y, strata=y), 0)
 
 
@@ -135,15 +136,57 @@ def test_directions_that_differ_in_every_other_of_many_strata(rng, phase):
     assert scores(x[:, None], slope * x + 0.1 * noise, strata=strata)[0] > 20
 
 
-def test_a_common_effect_in_many_strata_has_the_classical_tail(rng):
-    """Few nodes stand for each stratum here, and the total is all but normal."""
+def test_a_common_effect_in_many_strata_has_the_normal_tail(rng):
     strata, y = np.arange(30_000) // 10, rng.normal(size=30_000)
-    X = rng.normal(size=(30_000, 5)) + 0.05 * y[:, None]
-    x_ranks = stats.rankdata(X.reshape(-1, 10, 5), axis=1).reshape(X.shape) - 5.5
-    y_ranks = stats.rankdata(y.reshape(-1, 10), axis=1).ravel() - 5.5
-    z = y_ranks @ x_ranks / math.sqrt(3_000 * 82.5**2 / 9)
-    expected = -np.log10(2 * stats.norm.sf(z) / (0.98 * 0.8))
-    assert_allclose(scores(X, y, strata=strata), expected, atol=0.15)
+    X = rng.normal(size=(30_000, 3)) + 0.05 * y[:, None]
+    y_bins = naive.leaves(naive.aligned(y, strata))
+    expected = []
+    for x in X.T:
+        ranks = [
+            stats.rankdata(own)
+            for own in (naive.leaves(naive.aligned(x, strata)), y_bins)
+        ]
+        a, b = (
+            own.reshape(-1, 10) - own.reshape(-1, 10).mean(1)[:, None] for own in ranks
+        )
+        z = (a * b).sum() / math.sqrt(((a * a).sum(1) * (b * b).sum(1)).sum() / 9)
+        expected.append(-np.log10(2 * stats.norm.sf(z) / 0.75))
+    assert_allclose(scores(X, y, strata=strata), expected, atol=0.1)
+
+
+@pytest.mark.parametrize("n_pairs", [10, 20, 50])
+def test_pairs_that_all_rise_have_the_exact_p(rng, n_pairs):
+    before = 2 * rng.normal(size=n_pairs)
+    x = np.r_[before, before + rng.uniform(0.5, 1.5, n_pairs)]
+    y, pairs = np.divmod(np.arange(2 * n_pairs), n_pairs)
+    ratio = rankcover_test(x, y, strata=pairs).pvalue / 2.0 ** (1 - n_pairs)
+    assert 0.99 < ratio < 2
+
+
+@pytest.mark.parametrize(("n_pairs", "shift"), [(20, 1), (50, 0.6)])
+def test_pairs_have_the_power_of_the_signed_rank_test(rng, n_pairs, shift):
+    before = 2 * rng.normal(size=(n_pairs, 600))
+    change = rng.normal(size=before.shape) + shift
+    y, pairs = np.divmod(np.arange(2 * n_pairs), n_pairs)
+    ours = rankcover_score(np.r_[before, before + change], y, strata=pairs)[1]
+    theirs = stats.wilcoxon(change, method="exact").pvalue
+    assert np.mean(ours <= 0.002) >= 0.85 * np.mean(theirs <= 0.002) > 0.4
+
+
+def test_strata_that_lie_far_apart_lose_nothing(rng):
+    strata, y = np.divmod(np.arange(1_000), 20)
+    X = rng.normal(size=(1_000, 20)) + 0.6 * (y < 10)[:, None]
+    near = scores(X, y < 10, strata=strata)
+    apart = scores(X + 100 * strata[:, None], y < 10, strata=strata)
+    assert np.median(apart) > 0.85 * np.median(near) > 10
+
+
+def test_a_few_small_strata_pay_for_their_few_outcomes():
+    for seed in 14, 38, 82:
+        setting = random_strata(seed, most_rows=100)
+        pvalues = setting.null_pvalues("hybrid", 3_000, np.random.default_rng(0))
+        assert_size(pvalues, 0.05, 1.05)
+        assert pvalues.min() < 0.3
 
 
 @pytest.mark.parametrize("case", ["codes", "line", "curve", "binary"])
@@ -172,6 +215,7 @@ def test_one_pattern_of_ties_in_every_stratum(rng):
     options = {"target_type": "continuous", "strata": rows // 4}
     _, pvalues = rankcover_score(X, rows % 4, method="rankcover", **options)
     assert_size(pvalues, 0.05, 1.1)
+    assert np.mean(pvalues < 0.9) > 0.02
 
 
 def test_the_far_tail_in_unequal_strata(rng):

@@ -5,10 +5,11 @@ import pytest
 
 from sklearn_rankcover._parts.cover import counting as cover
 from sklearn_rankcover._parts.cover.disk import Disk, paper_radius
+from sklearn_rankcover._parts.cover.strata import split_by_stratum
 from sklearn_rankcover._parts.distance import untied as covariance
 from sklearn_rankcover._parts.tails.exact import mean_diamond_cover
 
-from . import naive
+from ... import naive
 
 
 def permutations(rng, n):
@@ -70,14 +71,33 @@ def test_wide_diamonds_on_each_side_of_the_switch(rng, radius):
     assert counts.tolist() == [naive.cover_count(row, radius) for row in rows]
 
 
-@pytest.mark.parametrize("n", [4, 5, 15, 32, 33, 64, 65, 255, 256, 257, 1_025])
-def test_covariance_equals_its_definition(rng, n):
-    rows = permutations(rng, n)
-    expected = [n * n * naive.distance_statistic(np.arange(n), row) for row in rows]
-    found = covariance.distance_covariances(rows, np.full(len(rows), n))
-    assert found == pytest.approx(expected, rel=1e-11)
+@pytest.mark.kernel
+@pytest.mark.parametrize("n", [5, 33, 90])
+def test_each_kernel_on_a_small_input(rng, n):
+    rows = permutations(rng, n)[:4]
+    sizes = np.full(len(rows), n)
+    for radius in 1, 11:
+        diamonds = [naive.cover_count(row, radius) for row in rows]
+        assert cover.diamonds_by_lines(rows, sizes, radius).tolist() == diamonds
+        assert cover.diamonds_by_sweep(rows, sizes, radius).tolist() == diamonds
+        circles = [naive.cover_count(row, radius, "euclidean") for row in rows]
+        assert Disk("euclidean", radius).covered(rows, sizes).tolist() == circles
 
 
+@pytest.mark.kernel
+def test_each_stratum_is_ranked_anew(rng):
+    strata = rng.permutation(np.repeat([0, 1, 2], [5, 6, 19]))
+    rows, ranks = (rng.permutation(30).astype(np.uint32)[None] for _ in range(2))
+    found = {}
+    for (_, labels), own, sizes in split_by_stratum(
+        rows, ranks, np.array([30]), strata
+    ):
+        found |= {s: p[:n].tolist() for s, p, n in zip(labels, own, sizes, strict=True)}
+    expected = (ranks[0, strata[rows[0]] == s].argsort().argsort() for s in range(3))
+    assert found == {s: own.tolist() for s, own in enumerate(expected)}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "n", [10**6, covariance.MOST_PACKED, covariance.MOST_PACKED + 1]
 )

@@ -19,8 +19,8 @@ from sklearn_rankcover._parts.tails.pearson import log_gamma_tail
 from sklearn_rankcover._parts.tails.splitting import split_tail, tail_mass
 from sklearn_rankcover._ranks.ties import random_permutations
 
-from . import naive
-from .helpers import METHODS, assert_size, scores
+from ... import naive
+from ...helpers import METHODS, assert_size, scores
 
 
 def test_tables_are_small():

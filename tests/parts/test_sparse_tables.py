@@ -6,8 +6,8 @@ from scipy import stats
 
 from sklearn_rankcover import rankcover_score
 
-from . import naive
-from .helpers import scores
+from .. import naive
+from ..helpers import scores
 
 PATTERNS = [
     [0, 1, 2, 3, 4, 5, 6],
@@ -62,14 +62,18 @@ def test_small_pvalues_of_rare_counts_hold(k, counts):
     _, pvalues = rankcover_score(np.transpose(X), np.arange(n) < k)
     for alpha in [0.05, 0.01, *10.0 ** np.arange(-8, -2)]:
         assert chances[pvalues <= alpha].sum() + (1 - chances.sum()) <= 1.15 * alpha
+    assert pvalues.min() < 1e-3
 
 
 @pytest.mark.parametrize("kinds", KINDS)
 def test_tiny_tables_hold_their_size(kinds):
     options = {"method": "dcor", "target_type": "classes" if kinds[1] else "continuous"}
+    least = 1
     for x, y in itertools.product(PATTERNS, repeat=2):
         X = np.array(sorted(set(itertools.permutations(x)))).T
         mask = np.full(X.shape[1], kinds[0])
         _, pvalues = rankcover_score(X, y, categorical_features=mask, **options)
         for alpha in (0.001, 0.01, 0.05, 0.1):
             assert np.mean(pvalues <= alpha) <= 1.15 * alpha
+        least = min(least, pvalues.min())
+    assert least < 0.1

@@ -5,8 +5,8 @@ from sklearn.feature_selection import f_classif
 
 from sklearn_rankcover import rankcover_score
 
-from .helpers import FEATURES, METHODS, TARGETS, assert_size, declared, scores
-from .settings import random_margins, random_strata
+from ..helpers import FEATURES, METHODS, TARGETS, assert_size, declared, scores
+from ..settings import random_margins, random_strata
 
 
 @pytest.mark.parametrize("target", TARGETS)
@@ -33,10 +33,11 @@ def test_size_of_the_cover_on_few_values(rng, kind, target):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("target", TARGETS)
-def test_gaps_that_depend_on_the_target(rng, method, target):
+def test_missing_values_that_depend_on_the_target(rng, method, target):
     X = rng.normal(size=(200, 4_000)).round(1)
     X[rng.random(X.shape) < np.linspace(0, 0.8, 200)[:, None]] = np.nan
-    assert_size(rankcover_score(X, TARGETS[target](200), method=method)[1], 0.05, 1.05)
+    _, pvalues = rankcover_score(X, TARGETS[target](200), method=method)
+    assert_size(pvalues, 0.05, 1.05, least=0.3)
 
 
 @pytest.mark.parametrize("sizes", [[960, 30, 10], [100] * 10])
@@ -46,7 +47,7 @@ def test_rare_words_against_many_classes(rng, sizes):
     X = sparse.coo_array((rng.geometric(0.7, len(rows)), (rows, columns)), shape)
     _, pvalues = rankcover_score(X, np.repeat(range(len(sizes)), sizes))
     for alpha in (0.05, 0.01, 1e-3, 1e-4):
-        assert_size(pvalues, alpha, 1.15)
+        assert_size(pvalues, alpha, 1.15, least=0.2)
 
 
 def test_names_with_a_few_repeats(rng):
@@ -56,6 +57,8 @@ def test_names_with_a_few_repeats(rng):
     )
     assert_size(pvalues, 0.05, 1.0)
     assert_size(pvalues, 0.01, 1.0)
+    # All three pairs within classes is the rarest outcome, with a probability of 4%.
+    assert pvalues.min() < 0.5
 
 
 @pytest.mark.parametrize("change", ["scale", "stripes", "cauchy"])
@@ -92,6 +95,7 @@ def test_a_feature_equal_to_the_label_ranks_first(rng, target, n):
     ids=["margins", "strata"],
 )
 def test_size_in_random_settings(make, seeds, method):
+    rates = []
     for seed in seeds:
         setting = make(seed, most_rows=300)
         if setting.accepts(method):
@@ -99,3 +103,5 @@ def test_size_in_random_settings(make, seeds, method):
             pvalues = setting.null_pvalues(method, n_draws, np.random.default_rng(seed))
             assert_size(pvalues, 0.05, 1.1)
             assert_size(pvalues, 0.01, 1.2)
+            rates.append(np.mean(pvalues <= 0.05))
+    assert max(rates) > 0.025

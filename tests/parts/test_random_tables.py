@@ -7,8 +7,8 @@ from scipy import sparse
 
 from sklearn_rankcover import RankCoverSelector
 
-from .helpers import METHODS
-from .settings import random_margins, random_strata, random_survival, random_variable
+from ..helpers import METHODS
+from ..settings import random_margins, random_strata, random_survival, random_variable
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -7,12 +7,12 @@ import pytest
 from sklearn_rankcover import rankcover_score
 from sklearn_rankcover._parts.class_cover.null import class_cover_log_p
 
-from . import naive
+from ... import naive
 
 
 def exact_log_cdf(n, k, cap):
-    """By the number of other rows counted, which is the sum of gaps less k - 1."""
-    counts = itertools.accumulate(naive.gap_sum_counts(n, k, cap)[k - 1 :])
+    """By the number of other rows counted, which is the sum of distances less k - 1."""
+    counts = itertools.accumulate(naive.distance_sum_counts(n, k, cap)[k - 1 :])
     return np.array([math.log(count) for count in counts]) - math.log(math.comb(n, k))
 
 
@@ -21,13 +21,14 @@ def log_cdf(n, k, cap):
     return class_cover_log_p(*np.array(arguments))
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize(
     ("n", "k", "cap"), [(4, 2, 6), (9, 8, 4), (14, 5, 9), (16, 9, 6), (20, 4, 5)]
 )
 def test_null_equals_enumeration(n, k, cap):
     placements = itertools.combinations(range(n), k)
-    counts = np.bincount([naive.gap_sum(p, cap) for p in placements], minlength=n)
-    assert counts.tolist() == naive.gap_sum_counts(n, k, cap)
+    counts = np.bincount([naive.distance_sum(p, cap) for p in placements], minlength=n)
+    assert counts.tolist() == naive.distance_sum_counts(n, k, cap)
     assert log_cdf(n, k, cap) == pytest.approx(exact_log_cdf(n, k, cap))
 
 
@@ -58,6 +59,7 @@ def test_saddlepoint_is_close_at_every_depth(setting):
     )
 
 
+@pytest.mark.kernel
 def test_score_is_the_best_class_and_cap_corrected(rng):
     y = rng.permutation(np.repeat([30, 20, 9, 1], [30, 20, 9, 1]))
     X = rng.normal(size=(60, 20)) * np.where(y == 20, 0.4, 1)[:, None]
@@ -65,7 +67,7 @@ def test_score_is_the_best_class_and_cap_corrected(rng):
     _, pvalues = rankcover_score(X, y, method="rankcover")
     for ranks, pvalue in zip(X.argsort(0).argsort(0).T, pvalues, strict=True):
         best = min(
-            exact_log_cdf(60, k, cap)[naive.gap_sum(ranks[y == k], cap) - (k - 1)]
+            exact_log_cdf(60, k, cap)[naive.distance_sum(ranks[y == k], cap) - (k - 1)]
             for k, cap in tests
         )
         assert pvalue == pytest.approx(1 - (1 - np.exp(best)) ** len(tests), rel=1e-5)

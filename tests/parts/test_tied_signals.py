@@ -9,10 +9,10 @@ from scipy import stats
 
 from sklearn_rankcover import rankcover_score, rankcover_test
 
-from .helpers import scores
-from .settings import random_variable
+from ..helpers import scores
+from ..settings import random_variable
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(rows are copies|whole numbers of y)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*rows are copies")
 DEFAULTS = ["hybrid", "adaptive"]
 
 
