@@ -24,9 +24,10 @@ LEVELS = np.array([0.05, 0.01, 1e-3, 1e-4])
 METHODS = ("rankcover", "dcor", "hybrid", "adaptive")
 
 
-def size(draw, y, n_draws, *, batch_values=4_000_000, **options):
-    """Size over alpha at each of LEVELS, from batches of ``draw(rng, shape)``."""
-    rng, width = np.random.default_rng(len(y)), max(1, batch_values // len(y))
+def error_rates(draw, y, n_draws, *, batch_values=4_000_000, **options):
+    """The type I error rate over alpha at LEVELS, for X from ``draw(rng, shape)``."""
+    rng = np.random.default_rng(len(y))
+    width = max(1, batch_values // len(y))
     if options.pop("categorical", False):
         options["categorical_features"] = declared("categorical", width)
     pvalues = np.concatenate(
@@ -51,12 +52,12 @@ def cells(ratios, n_draws=np.inf):
 @cached
 def _untied_row(n):
     n_draws = min(2_000_000, 400_000_000 // n)
-    ratios = [size(uniform, np.arange(n), n_draws, method=m) for m in METHODS]
-    return f"{n:,}", f"{n_draws:,}", *(cells(own, n_draws) for own in ratios)
+    ratios = [error_rates(uniform, np.arange(n), n_draws, method=m) for m in METHODS]
+    return f"{n:,}", f"{n_draws:,}", *(cells(row, n_draws) for row in ratios)
 
 
 def untied():
-    """Size over alpha at 0.05 / 0.01 / 0.001 / 0.0001, without ties."""
+    """Type I error rate over alpha at 0.05 / 0.01 / 0.001 / 0.0001, without ties."""
     sizes = [8, 12, 21, 35, 50, 77, 116, 200, 500, 2_000, 10_000]
     print_table(["Rows", "Draws", *METHODS], map(_untied_row, sizes))
 
@@ -68,7 +69,8 @@ def _deep_error(y, method, depth, n_particles=1_000):
     def score(permutations):
         return scores(permutations.T, y, method=method)
 
-    draws, rng = random_permutations(n_particles, len(y), 1), np.random.RandomState(1)
+    draws = random_permutations(n_particles, len(y), 1)
+    rng = np.random.RandomState(1)
     tail = split_tail(score, draws, floor=10.0**-depth / 4, n_swaps=100, rng=rng)
     values = score(tail.permutations)
     stated = np.unique(values[values >= 2])
@@ -78,7 +80,7 @@ def _deep_error(y, method, depth, n_particles=1_000):
 
 
 def deep():
-    """log10(true p / stated p) to 1e-8, by multilevel splitting. Above 0 is liberal."""
+    """log10(true p / stated p) to 1e-8, by splitting. Above 0 is anti-conservative."""
     print_table(
         ["Rows", *METHODS],
         (
@@ -96,17 +98,17 @@ def deep():
 
 
 @cached
-def _mixed_size(kind, target, n):
+def _mixed_rates(kind, target, n):
     y = TARGETS[target](n)
-    return size(FEATURES[kind], y, 100_000, categorical=kind == "categorical")
+    return error_rates(FEATURES[kind], y, 100_000, categorical=kind == "categorical")
 
 
 def mixed():
-    """Size over alpha at 0.05 / 0.01 / 0.001: the largest of 60, 200 and 1,000 rows."""
+    """Type I error rate over alpha at 0.05 / 0.01 / 0.001, worst of three sizes."""
 
     def worst(kind, target):
-        sizes = [_mixed_size(kind, target, n) for n in (60, 200, 1_000)]
-        return cells(np.max(sizes, axis=0)[:3])
+        rates = [_mixed_rates(kind, target, n) for n in (60, 200, 1_000)]
+        return cells(np.max(rates, axis=0)[:3])
 
     print_table(
         ["Feature", *TARGETS],
@@ -116,32 +118,36 @@ def mixed():
 
 def _count_sizes(n, n_nonzero, decay):
     """The rows at each of the values 0 to 4, for counts that thin out."""
-    shares = decay ** np.arange(4)
-    above_one = (n_nonzero * shares[1:] / shares.sum()).round().astype(int)
+    fractions = decay ** np.arange(4)
+    above_one = (n_nonzero * fractions[1:] / fractions.sum()).round().astype(int)
     sizes = np.array([n - n_nonzero, n_nonzero - above_one.sum(), *above_one])
     return sizes[sizes > 0]
 
 
 @cached
-def _enumerated_size(n, n_nonzero, k, decay):
+def _enumerated_rate(n, n_nonzero, k, decay):
     sizes = _count_sizes(n, n_nonzero, decay)
-    tables, chances = two_group_tables(sizes, k)
-    tables, chances = tables[chances > 1e-15], chances[chances > 1e-15]
+    tables, probabilities = two_group_tables(sizes, k)
+    tables = tables[probabilities > 1e-15]
+    probabilities = probabilities[probabilities > 1e-15]
     levels = np.arange(len(sizes), dtype=np.uint8)
     X = [np.r_[np.repeat(levels, t), np.repeat(levels, sizes - t)] for t in tables]
     _, pvalues = rankcover_score(np.transpose(X), np.arange(n) < k)
-    return max(chances[pvalues <= a].sum() / a for a in np.geomspace(1e-4, 1e-8, 41))
+    return max(
+        probabilities[pvalues <= a].sum() / a for a in np.geomspace(1e-4, 1e-8, 41)
+    )
 
 
 def _rare_words(rng, shape):
-    """Counts with about 8 non-zero rows a column."""
+    """Counts with about 8 non-zero rows per column."""
     rows, columns = rng.integers(shape, size=(8 * shape[1], 2)).T
     return sparse.csc_array((rng.geometric(0.7, len(rows)), (rows, columns)), shape)
 
 
 @cached
 def _rare_word_tail(target, y):
-    rng, levels = np.random.default_rng(0), 10.0 ** -np.arange(2, 7)
+    rng = np.random.default_rng(0)
+    levels = 10.0 ** -np.arange(2, 7)
     hits = np.zeros(len(levels))
     for _ in range(50):
         X = _rare_words(rng, (len(y), 200_000))
@@ -150,11 +156,11 @@ def _rare_word_tail(target, y):
 
 
 def rare():
-    """Sparse counts in 2,000 rows: size over alpha, enumerated and then simulated."""
+    """Type I error rate over alpha for sparse counts, enumerated and simulated."""
     nonzero = [3, 10, 30, 80, 150]
 
     def worst(count, k):
-        return max(_enumerated_size(2_000, count, k, d) for d in (0.0, 0.25, 0.6))
+        return max(_enumerated_rate(2_000, count, k, d) for d in (0.0, 0.25, 0.6))
 
     print_table(
         ["Largest from 1e-4 to 1e-8", *(f"{count} non-zero" for count in nonzero)],
@@ -167,7 +173,7 @@ def rare():
         "Classes of 1,880, 100, 20": np.repeat(range(3), [1_880, 100, 20]),
         "3 equal classes": np.arange(2_000) % 3,
         "20 equal classes": np.arange(2_000) % 20,
-        "Ordered, 95% zeros": np.maximum(0, np.arange(2_000) - 1_899) / 7,
+        "Continuous, 95% zeros": np.maximum(0, np.arange(2_000) - 1_899) / 7,
         "Continuous": np.arange(2_000) / 7,
     }
     print_table(
@@ -177,24 +183,26 @@ def rare():
 
 
 @cached
-def _disk_size(n, options):
-    return cells(size(uniform, np.arange(n), 200_000, **options)[:3])
+def _disk_rates(n, options):
+    return cells(error_rates(uniform, np.arange(n), 200_000, **options)[:3])
 
 
 def disks():
-    """Size over alpha at 0.05 / 0.01 / 0.001, for simulated nulls."""
+    """Type I error rate over alpha at 0.05 / 0.01 / 0.001, for simulated nulls."""
     options = [{"metric": "euclidean"}, {"radius": 5}, {"radius": 30}]
-    options = [own | {"method": m} for own in options for m in ("rankcover", "hybrid")]
+    options = [
+        setting | {"method": m} for setting in options for m in ("rankcover", "hybrid")
+    ]
     options += [{"method": "auc"}, {"method": "auc", "metric": "euclidean"}]
     sizes = [25, 100, 1_000]
     print_table(
         ["Options", *(f"{n:,} rows" for n in sizes)],
         (
             (
-                ", ".join(f"{k}={v}" for k, v in own.items()),
-                *(_disk_size(n, own) for n in sizes),
+                ", ".join(f"{k}={v}" for k, v in setting.items()),
+                *(_disk_rates(n, setting) for n in sizes),
             )
-            for own in options
+            for setting in options
         ),
     )
 

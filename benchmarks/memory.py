@@ -1,6 +1,6 @@
 """Peak memory of a fit, beyond that of the idle process, for data that is not in it.
 
-Each case runs in a process of its own. Name cases to run only those.
+Each case runs in a process of its parent. Name cases to run only those.
 """
 
 import subprocess
@@ -21,8 +21,10 @@ from distributed import Client, LocalCluster
 
 from sklearn_rankcover import rankcover_score
 
-N_ROWS, N_COLUMNS = 8_000, 20_000
-BY_ROWS, BY_COLUMNS = (200, N_COLUMNS), (N_ROWS, 500)
+N_ROWS = 8_000
+N_COLUMNS = 20_000
+BY_ROWS = (200, N_COLUMNS)
+BY_COLUMNS = (N_ROWS, 500)
 
 
 def generated(chunks):
@@ -56,9 +58,11 @@ CASES = {
 
 
 def resident_bytes():
-    """Of this process and its workers."""
-    own = psutil.Process()
-    return sum(process.memory_info().rss for process in [own, *own.children(True)])
+    """The resident memory of this process and its workers."""
+    parent = psutil.Process()
+    return sum(
+        process.memory_info().rss for process in [parent, *parent.children(True)]
+    )
 
 
 def peak_rise(X, y):

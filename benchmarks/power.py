@@ -48,9 +48,10 @@ RIVALS = {
 
 
 @cached
-def _power(method, relationship, n, noise_scale, n_draws, distributions):
+def _power(method, relationship, n, noise_scale, n_draws, laws):
     """The mean over the noises. A rival's cut-off is from shuffles of the same data."""
-    rng, options = np.random.default_rng(0), dict(distributions)
+    rng = np.random.default_rng(0)
+    options = dict(laws)
     draw = partial(make_relationship, relationship, n * n_draws, random_state=rng)
     pairs = [draw(noise=noise_scale * noise, **options) for noise in NOISES]
     x, y = np.concatenate(np.reshape(pairs, (len(NOISES), 2, n, n_draws)), axis=-1)
@@ -62,9 +63,9 @@ def _power(method, relationship, n, noise_scale, n_draws, distributions):
 
 
 def _powers(method, n=50, noise_scale=1, x="uniform", error="normal"):
-    distributions = (("x_distribution", x), ("error_distribution", error))
+    laws = (("x_distribution", x), ("error_distribution", error))
     n_draws = 500 if method == "Mutual information" else 2_000
-    arguments = n, noise_scale, n_draws, distributions
+    arguments = n, noise_scale, n_draws, laws
     return np.array([_power(method, name, *arguments) for name in RELATIONSHIPS])
 
 
@@ -81,11 +82,14 @@ def _published():
 
 def shapes():
     """Uniform x and normal error: 50 rows, then 500 rows with four times the noise."""
-    header, methods = ["Method", *RELATIONSHIPS, "Mean"], [*OURS, *RIVALS]
+    header = ["Method", *RELATIONSHIPS, "Mean"]
+    methods = [*OURS, *RIVALS]
     rows = [_row(method, _powers(method)) for method in methods]
     if (published := _published()) is not None:
-        own = published.loc["uniform", "normal"]
-        rows += [_row(f"Paper: {method}", powers) for method, powers in own.iterrows()]
+        paper = published.loc["uniform", "normal"]
+        rows += [
+            _row(f"Paper: {method}", powers) for method, powers in paper.iterrows()
+        ]
     print_table(header, rows)
     print_table(header, (_row(method, _powers(method, 500, 4)) for method in methods))
 
@@ -119,21 +123,23 @@ def _changed(change, rng, shape, member):
     X = rng.standard_cauchy(shape) if change == "cauchy" else rng.normal(size=shape)
     if change == "counts":
         return rng.poisson(0.1 * np.exp(2.2 * amount * member[:, None]), shape)
-    own, touched = X[member], rng.random((k, shape[1]))
-    stripes = own.round() + 0.08 * rng.normal(size=own.shape)
+    in_class = X[member]
+    touched = rng.random((k, shape[1]))
+    stripes = in_class.round() + 0.08 * rng.normal(size=in_class.shape)
     X[member] = {
-        "shift": own + amount,
-        "scale": own * np.exp(1.3 * amount),
-        "stripes": np.where(touched < 1.4 * amount, stripes, own),
-        "bump": np.where(touched < 0.6 * amount, 0.3 + 0.05 * own, own),
-        "cauchy": own + 1.7 * amount,
+        "shift": in_class + amount,
+        "scale": in_class * np.exp(1.3 * amount),
+        "stripes": np.where(touched < 1.4 * amount, stripes, in_class),
+        "bump": np.where(touched < 0.6 * amount, 0.3 + 0.05 * in_class, in_class),
+        "cauchy": in_class + 1.7 * amount,
     }[change]
     return X
 
 
 @cached
 def _class_powers(sizes, change):
-    rng, y = np.random.default_rng(0), np.repeat(range(len(sizes)), sizes)
+    rng = np.random.default_rng(0)
+    y = np.repeat(range(len(sizes)), sizes)
     X = _changed(change, rng, (len(y), 2_000), y == 0)
     information = partial(filters.mutual_info_classif, y=y, random_state=0)
     cutoff = np.quantile(information(rng.permuted(X, axis=0)), 0.95)
@@ -155,8 +161,8 @@ def classes():
                 [_class_powers(sizes, c) for c in [*changes, "counts"]]
             )
             names = ["hybrid", "f_classif", "mutual_info_classif"]
-            for name, own in zip(names, powers, strict=True):
-                yield target, *_row(name, own[:-1]), f"{own[-1]:.2f}"
+            for name, row in zip(names, powers, strict=True):
+                yield target, *_row(name, row[:-1]), f"{row[-1]:.2f}"
 
     print_table(["Classes", "Method", *changes, "Mean", "Sparse counts"], rows())
 

@@ -17,13 +17,13 @@ def main() -> None:
         "that NUMBA_CACHE_DIR names.",
     ).parse_args()
     notice.silence()
-    print("Compiling sklearn-rankcover. This can take a minute or two.", flush=True)
+    print("Compiling sklearn-rankcover. This takes some seconds.", flush=True)
     start = time.perf_counter()
     warm_up()
     if cache.unsaved:
         sys.exit(
             f"The compiled code could not be stored: {cache.unsaved[0]}. Set "
-            "NUMBA_CACHE_DIR to a folder that is writable and has room."
+            "NUMBA_CACHE_DIR to a folder that is writable and has free space."
         )
     print(f"Ready after {time.perf_counter() - start:.0f} s.")
 

@@ -12,14 +12,15 @@ METRICS = ("manhattan", "euclidean")
 def read_options(
     method: str, metric: str, radius: float | None, random_state: Seed, n_rows: int
 ) -> Options:
-    """The test that the parameters ask for."""
+    """Validate the parameters that choose the test, and bundle them."""
     require_one_of("method", method, METHODS)
     require_one_of("metric", metric, METRICS)
     if radius is not None:
         # At 2 * n_rows each disk holds the whole grid, and beyond it only costs more.
-        most = max(2 * n_rows, 1_000)
-        holds = is_real(radius) and 0 < radius <= most
-        require(holds, "radius", radius, f"None or a number of ranks in (0, {most}]")
+        # Small tables may still take a radius that was chosen for larger ones.
+        limit = max(2 * n_rows, 1_000)
+        holds = is_real(radius) and 0 < radius <= limit
+        require(holds, "radius", radius, f"None or a number of ranks in (0, {limit}]")
         radius = float(radius)
     return Options(
         method, Disk(metric, radius, method == "auc"), read_seed(random_state)

@@ -1,4 +1,4 @@
-"""The rows that strata leave to test."""
+"""Leave out the strata that are too small to test."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from .._typing import Array
 from .._warn import warn
 
 #: Losing more than this fraction of the rows costs power that a user would notice.
-_MOST_LEFT_OUT = 0.1
+_MAX_LEFT_OUT = 0.1
 
 
 class Strata(NamedTuple):
-    """None stands for all rows, and for a single stratum."""
+    """The rows to test, and their strata. None means all rows, or a single stratum."""
 
     rows: Array | None
     #: The stratum of each of those rows, numbered from 0.
@@ -27,19 +27,22 @@ class Strata(NamedTuple):
 
 
 def usable_strata(codes: Array | None, options: Options, unit: str = "rows") -> Strata:
-    """Leave out the strata that are too small, and warn if that is much."""
+    """Leave out the strata that are too small, and warn if many rows are lost."""
     if codes is None:
         return Strata(None, None)
-    least = LEAST_ROWS if options.cover_only else 2
-    rows = np.flatnonzero(np.bincount(codes)[codes] >= least)
+    min_size = LEAST_ROWS if options.cover_only else 2
+    rows = np.flatnonzero(np.bincount(codes)[codes] >= min_size)
     n_left_out = len(codes) - len(rows)
-    if n_left_out > _MOST_LEFT_OUT * len(codes):
-        warn(
+    if n_left_out > _MAX_LEFT_OUT * len(codes):
+        message = (
             f"{n_left_out} of {len(codes)} {unit} are left out, as their strata have "
-            f"fewer than {least} {unit}"
-            + (f", which method={options.method!r} needs" if options.cover_only else "")
-            + (", so every p-value is 1" if len(rows) < LEAST_ROWS else "")
-            + ". If strata holds a continuous confounder, pass it as covariates."
+            f"fewer than {min_size} {unit}"
         )
-    names, codes = np.unique(codes[rows], return_inverse=True)
-    return Strata(rows if n_left_out else None, codes if len(names) > 1 else None)
+        if options.cover_only:
+            message += f", which method={options.method!r} needs"
+        if len(rows) < LEAST_ROWS:
+            message += ", so every p-value is 1"
+        advice = "If strata holds a continuous confounder, pass it as covariates."
+        warn(f"{message}. {advice}")
+    labels, codes = np.unique(codes[rows], return_inverse=True)
+    return Strata(rows if n_left_out else None, codes if len(labels) > 1 else None)

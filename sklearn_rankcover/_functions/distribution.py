@@ -1,5 +1,6 @@
-"""The null distributions, for users."""
+"""The public function ``null_distribution``."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._engine.options import read_options
-from .._inputs.matrix import MOST_ROWS
 from .._inputs.parameters import is_int, require
-from .._limits import LEAST_ROWS
+from .._limits import LEAST_ROWS, MOST_ROWS
 from .._parts.cover.disk import CURVE_STEPS, Disk
 from .._parts.cover.null import (
     adaptive_log_p,
@@ -20,10 +20,13 @@ from .._parts.cover.null import (
 from .._parts.tails.shipped import covariance_log_p
 from .._typing import Array
 
+#: The smallest positive float, which stands in for 0 under a logarithm.
+_TINY = math.ulp(0.0)
+
 
 @dataclass(frozen=True, repr=False)
 class NullDistribution:
-    """What ``null_distribution`` returns."""
+    """The null distribution of a statistic, as ``null_distribution`` returns it."""
 
     _n: int
     _method: str
@@ -42,48 +45,49 @@ class NullDistribution:
         return np.where(impossible, -np.inf, log_p)
 
     def _log_cdf(self, x: Array) -> Array:
-        n, sizes = self._n, np.full(len(x), self._n)
+        n = self._n
+        sizes = np.full(len(x), self._n)
         if self._method in ("hybrid", "adaptive"):
             of_least = hybrid_log_p if self._method == "hybrid" else adaptive_log_p
-            log_x = np.log(np.clip(x, 5e-324, 1))
+            log_x = np.log(np.clip(x, _TINY, 1))
             return np.where(x > 0, of_least(log_x, sizes, self._disk), -np.inf)
         if self._method == "dcor":
             variance = n**2 * (n**2 - 1) * (2.0 * n**2 + 7) / 45
-            # Just past x, as the table is of the chance of at least a value.
+            # Just past x, because the table holds P(at least a value).
             log_tail = covariance_log_p(
                 (x.clip(0, 1) ** 2 + 1e-7 / n) * variance, sizes
             )
             return np.where(x < 1, np.log(-np.expm1(log_tail)), 0)
-        return self._log_cdf_of_count(
-            np.floor(x.clip(0, 1e7) * self._n_cells * (1 + 1e-15))
-        )
+        # The last factor keeps rounding error from losing a whole cell.
+        counts = np.floor(x.clip(0, 1e7) * self._n_cells * (1 + 1e-15))
+        return self._log_cdf_of_count(counts)
 
     def logcdf(self, x: ArrayLike) -> Any:
-        """The natural log of ``cdf``, which stays finite where that underflows."""
+        """Return the natural log of ``cdf``, which is finite where that underflows."""
         values = np.asarray(x, dtype=float)
         with np.errstate(divide="ignore", under="ignore"):
             log_cdf = self._log_cdf(np.nan_to_num(values).ravel()).reshape(values.shape)
         return np.where(np.isnan(values), np.nan, log_cdf)[()]
 
     def cdf(self, x: ArrayLike) -> Any:
-        """The chance of a statistic of at most ``x``."""
+        """Return the probability that the statistic is at most ``x``."""
         return np.exp(self.logcdf(x))
 
     def ppf(self, q: ArrayLike) -> Any:
-        """The least value of the statistic whose ``cdf`` is at least ``q``."""
+        """Return the smallest statistic whose ``cdf`` is at least ``q``."""
         levels = np.asarray(q, dtype=float)
-        log_q = np.log(np.clip(levels, 5e-324, 1)) * (1 + 1e-12)
+        log_q = np.log(np.clip(levels, _TINY, 1)) * (1 + 1e-12)
         is_cover = self._method in ("rankcover", "auc")
-        side = (
-            1 + 2 * CURVE_STEPS[-1] * self._disk.radius_at(np.array(self._n)) / self._n
-        )
+        max_radius = CURVE_STEPS[-1] * self._disk.radius_at(np.array(self._n))
+        side = 1 + 2 * max_radius / self._n
         # Floats are in the order of their bits, so bisecting those finds any scale.
         low = np.zeros(levels.shape, np.int64)
         high = low + np.float64(side**2 if is_cover else 1).view(np.int64)
         for _ in range(63):
             middle = np.asarray(low + (high - low) // 2)
             enough = self.logcdf(middle.view(np.float64)) >= log_q
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            low = np.where(enough, low, middle)
+            high = np.where(enough, middle, high)
         x = high.view(np.float64)
         x = np.round(x * self._n_cells) / self._n_cells if is_cover else x
         return np.where((levels >= 0) & (levels <= 1), x, np.nan)[()]
@@ -96,17 +100,18 @@ def null_distribution(
     metric: str = "manhattan",
     radius: float | None = None,
 ) -> NullDistribution:
-    """The distribution of a statistic for independent variables without ties.
+    """Return the distribution of a statistic for independent variables without ties.
 
     Parameters
     ----------
     n : int
         The number of rows, from 4 to 20 million.
     method : {"rankcover", "hybrid", "adaptive", "dcor", "auc"}, default="rankcover"
-        The statistic. For ``"rankcover"`` it is T, for ``"auc"`` the mean of T over
-        the radii, and for ``"hybrid"`` and ``"adaptive"`` the least p-value of their
-        parts: dependence makes these small. For ``"dcor"`` it is the distance
-        correlation of the ranks, which dependence makes large.
+        The statistic. For ``"rankcover"`` it is T, the area that disks around the ranks
+        cover, divided by n squared. For ``"auc"`` it is the mean of T over the radii,
+        and for ``"hybrid"`` and ``"adaptive"`` the smallest p-value of their parts.
+        Dependence makes all these small. For ``"dcor"`` it is the distance correlation
+        of the ranks, which dependence makes large.
     metric : {"manhattan", "euclidean"}, default="manhattan"
         As in :func:`rankcover_score`. Not used by ``"dcor"``.
     radius : float, default=None

@@ -23,7 +23,7 @@ from .score import to_scores
 
 
 def _memory_limit() -> float:
-    """The bytes that this machine or container has, where the system tells."""
+    """Return the bytes of memory of this machine or container, or inf if unknown."""
     limit = float("inf")
     if hasattr(os, "sysconf"):
         limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -34,7 +34,9 @@ def _memory_limit() -> float:
 
 
 def _check_memory(n_rows: int, n_columns: int) -> None:
-    needed, limit = 16 * n_columns**2 + 8 * n_rows * n_columns, _memory_limit()
+    # Two float64 matrices of results, and two 32-bit integers for each value's rank.
+    needed = 16 * n_columns**2 + 8 * n_rows * n_columns
+    limit = _memory_limit()
     if needed > limit:
         raise MemoryError(
             f"All pairs of {n_columns:,} columns need {needed / 1e9:,.1f} GB of "
@@ -45,7 +47,8 @@ def _check_memory(n_rows: int, n_columns: int) -> None:
 
 def _rank_table(table: Table, order: Array, rows: Array | None) -> Features:
     """Rank every column once, and arrange the columns in the given order."""
-    n_rows, place = table.shape[0] if rows is None else len(rows), np.argsort(order)
+    n_rows = table.shape[0] if rows is None else len(rows)
+    place = np.argsort(order)
     ranked = empty_ranked(len(order), n_rows)
     for block in table.blocks(block_width(table.shape[0], n_rows)):
         for part, x in rank_block(block, rows, every_row=True):
@@ -57,7 +60,7 @@ def _rank_table(table: Table, order: Array, rows: Array | None) -> Features:
 def _test_from(
     column: int, x: Features, strata: Array | None, options: Options
 ) -> Array:
-    """Log p of a column against itself and each later one."""
+    """Return the log p-values of a column against itself and each later column."""
     log_p = np.zeros(len(x.categorical) - column)
     if not x.testable[column]:
         return log_p
@@ -87,14 +90,15 @@ def rankcover_pairwise(
     """Test every pair of columns for any kind of dependence.
 
     Row ``i`` is what :func:`rankcover_score` gives against column ``i`` taken as
-    ordered. A pair uses the rows that both columns have, and two categorical columns
-    are tested as a feature and classes. The diagonal holds each column against itself.
+    continuous. A pair uses the rows in which neither column is missing. Two categorical
+    columns are tested as a feature and classes. The diagonal holds each column against
+    itself.
 
     Parameters
     ----------
     X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
         As in :func:`rankcover_score`. The ranks of all of it are held in memory, at
-        8 bytes a value, zeros included.
+        8 bytes per value, zeros included.
     method : {"hybrid", "adaptive", "rankcover", "dcor", "auc"}, default="hybrid"
         As in :func:`rankcover_score`.
     categorical_features : "from_dtype", None or array-like, default="from_dtype"
@@ -143,7 +147,7 @@ def rankcover_pairwise(
     _check_memory(n_rows, n_columns)
     log_p = np.zeros((n_columns, n_columns))
     table = Table(X.compute() if is_dask(X) else X, categorical_features)
-    # Ordered columns come first, so that each is the target of every categorical one.
+    # Numeric columns come first, so that each is the target of every categorical one.
     order = np.argsort(table.categorical, kind="stable")
     codes = None if strata is None else read_groups(strata, "strata", n_rows)
     usable = usable_strata(codes, options)

@@ -12,7 +12,7 @@ from .cover.null import adaptive_log_p, cover_log_p, hybrid_log_p
 from .cover.strata import pooled_log_p
 from .distance.untied import distance_covariances
 from .polynomial.untied import nested_sums
-from .tails.shipped import covariance_log_p, smooth_log_p
+from .tails.shipped import covariance_log_p, polynomial_log_p
 from .variables import Options, Target
 
 
@@ -75,7 +75,7 @@ def _untied_log_p(permutations: Array, n: Array, options: Options) -> Array:
         distance = covariance_log_p(distance_covariances(permutations, n), n)
         return hybrid_log_p(np.minimum(cover, distance), n, disk)
     if method == "adaptive":
-        polynomial = smooth_log_p(nested_sums(permutations, n), n).min(axis=0)
+        polynomial = polynomial_log_p(nested_sums(permutations, n), n).min(axis=0)
         return adaptive_log_p(np.minimum(cover, polynomial), n, disk)
     return cover
 

@@ -1,4 +1,4 @@
-"""The null of the cover and of the tests that hold it, for any disk."""
+"""Null distributions of the cover, and of the tests that include it, for any disk."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._typing import Array
-from ..tails import shipped as untied
+from ..tails import shipped
 from ..tails.exact import mean_diamond_cover
 from .disk import Disk, paper_radius
 from .simulated import SimulatedNull, simulated_null
@@ -15,17 +15,18 @@ from .simulated import SimulatedNull, simulated_null
 def _simulated(
     n: Array, disk: Disk, hybrid: bool
 ) -> Iterator[tuple[Array, SimulatedNull]]:
-    """Each null that no shipped table gives, and where in ``n`` it applies."""
+    """Yield each null that no shipped table has, after the mask of its n."""
     for size in np.unique(n[~disk.is_default(n)]).tolist():
         yield n == size, simulated_null(size, disk, hybrid)
 
 
 def cover_log_p(counts: Array, n: Array, disk: Disk, hybrid: bool = False) -> Array:
-    """Log P(at most ``counts`` cells are covered).
+    """Return log P(at most ``counts`` cells are covered).
 
-    ``hybrid`` says that ``hybrid_log_p`` will follow, so one simulation serves both.
+    ``counts`` and ``n`` have one entry per column. ``hybrid`` says that
+    ``hybrid_log_p`` will be called next, so that one simulation can serve both.
     """
-    log_p = untied.cover_log_p(counts, n)
+    log_p = shipped.cover_log_p(counts, n)
     if disk != Disk():
         for where, null in _simulated(n, disk, hybrid):
             log_p[where] = null.cover.log_p(counts[where])
@@ -33,8 +34,8 @@ def cover_log_p(counts: Array, n: Array, disk: Disk, hybrid: bool = False) -> Ar
 
 
 def hybrid_log_p(smaller_log_p: Array, n: Array, disk: Disk) -> Array:
-    """Log P(the smaller of the cover's and the covariance's p is at most this)."""
-    log_p = untied.hybrid_log_p(smaller_log_p, n)
+    """Return log P(min(p of the cover, p of the covariance) is at most this)."""
+    log_p = shipped.hybrid_log_p(smaller_log_p, n)
     if disk != Disk():
         for where, null in _simulated(n, disk, True):
             log_p[where] = null.hybrid_log_p(smaller_log_p[where])
@@ -42,22 +43,25 @@ def hybrid_log_p(smaller_log_p: Array, n: Array, disk: Disk) -> Array:
 
 
 def adaptive_log_p(least_log_p: Array, n: Array, disk: Disk) -> Array:
-    """Log P(the least of four p is at most this). Other disks get the union bound."""
+    """Return log P(the smallest p of the cover and the nested sums is at most this).
+
+    A disk other than the default gets Bonferroni's bound for these four tests.
+    """
     bound = np.minimum(0, least_log_p + np.log(4))
-    return np.where(disk.is_default(n), untied.adaptive_log_p(least_log_p, n), bound)
+    return np.where(disk.is_default(n), shipped.adaptive_log_p(least_log_p, n), bound)
 
 
 def mean_cover(n: int, disk: Disk, hybrid: bool = False) -> float:
-    """The null mean of the number of cells covered."""
+    """Return the null mean of the number of cells covered."""
     size = np.array([n])
     if not disk.is_default(size)[0]:
         return simulated_null(n, disk, hybrid).cover.mean
-    if n <= untied.MOST_TABULATED:
+    if n <= shipped.MOST_TABULATED:
         return mean_diamond_cover(n, paper_radius(size)[0])
-    return untied.cover_moments(size)[0][0]
+    return shipped.cover_moments(size)[0][0]
 
 
 @lru_cache(maxsize=128)
 def monotone_cover(n: int, disk: Disk) -> int:
-    """The number of cells that a rising or falling curve covers."""
+    """Count the cells that a monotone relation without noise covers."""
     return disk.covered(np.arange(n, dtype=np.uint32)[None], np.array([n]))[0]

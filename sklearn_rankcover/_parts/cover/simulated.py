@@ -1,4 +1,4 @@
-"""Null distributions for the disks that have no shipped table."""
+"""Monte Carlo null distributions for the disks that have no shipped table."""
 
 import os
 import threading
@@ -15,19 +15,29 @@ from ..tails.pearson import log_pearson_tail
 from ..tails.shipped import covariance_log_p
 from .disk import Disk
 
-_VALUES, _LEAST_DRAWS, _MOST_DRAWS = 40_000_000, 5_000, 200_000
+#: The ranks that are drawn in all, which takes a few seconds.
+_VALUES = 40_000_000
+#: 5,000 draws have 250 below the 5% level, and 200,000 have 200 below 0.1%.
+_MIN_DRAWS = 5_000
+_MAX_DRAWS = 200_000
+#: One megabyte of ranks at a time.
 _VALUES_PER_BATCH = 250_000
-#: The fitted tail takes over from the draws where only this many are left.
-_LEAST_IN_TAIL = 200
+#: The fitted tail takes over from the draws where only this many are left, and the
+#: relative standard error of p has grown to 7%.
+_MIN_IN_TAIL = 200
+#: The most points of the distribution function that are kept. They are 0.35% apart.
+_MAX_KNOTS = 2_000
+#: Fewer rows give so few distinct values that only Bonferroni's factor is safe.
+_MIN_ROWS_FOR_OVERLAP = 12
 
-#: One lock a process, as a fork would copy a lock that another thread holds.
+#: One lock per process, as a fork would copy a lock that another thread holds.
 _locks: dict[int, threading.Lock] = {}
 
 
 class Draws(NamedTuple):
     """A summary of the cover of seeded random permutations."""
 
-    #: Distinct counts, rising, and the log of the chance of at most each.
+    #: Distinct counts in increasing order, and the log distribution function at each.
     counts: Array
     log_cdf: Array
     mean: float
@@ -35,7 +45,7 @@ class Draws(NamedTuple):
     skew: float
 
     def log_p(self, counts: Array) -> Array:
-        """Log P(at most ``counts``), by Pearson III below the tabulated counts."""
+        """Return log P(at most ``counts``), by Pearson III below the drawn counts."""
         if self.deviation == 0:
             return np.zeros(len(counts))
         z = (self.mean - np.r_[self.counts[0], counts]) / self.deviation
@@ -46,13 +56,16 @@ class Draws(NamedTuple):
 
 
 class SimulatedNull(NamedTuple):
-    """The cover's null, and the hybrid's factor at the 5% level."""
+    """The cover's null distribution, and the hybrid's correction at the 5% level.
+
+    ``factor`` is P(either test rejects) / 0.05, which lies between 1 and 2.
+    """
 
     cover: Draws
     factor: float
 
     def hybrid_log_p(self, smaller_log_p: Array) -> Array:
-        """Recalibrate the smaller p. The factor rises to its limit of 2 in the tail."""
+        """Correct the smaller of two p-values. For tiny p the factor tends to 2."""
         p = np.exp(smaller_log_p)
         factor = np.interp(smaller_log_p, np.log([1e-5, 0.05]), [2, self.factor])
         # Towards p = 1 it falls to 1, as for independent tests.
@@ -64,23 +77,25 @@ def _summarise(counts: Array) -> Draws:
     n_draws = len(counts)
     distinct, repeats = np.unique(counts, return_counts=True)
     at_most = np.cumsum(repeats)
-    # One standard error is added, so that the error of simulation is seldom liberal.
+    # One standard error is added, so that p-values are seldom anti-conservative.
     cdf = (at_most + np.sqrt(at_most * (1 - at_most / n_draws))) / n_draws
-    first = np.searchsorted(at_most, _LEAST_IN_TAIL)
-    ranks = np.geomspace(_LEAST_IN_TAIL, n_draws, 2_000)
+    first = np.searchsorted(at_most, _MIN_IN_TAIL)
+    ranks = np.geomspace(_MIN_IN_TAIL, n_draws, _MAX_KNOTS)
     kept = np.unique(np.searchsorted(at_most, ranks - 0.5))
-    kept = kept if len(distinct) > 2_000 else np.arange(first, len(distinct))
+    kept = kept if len(distinct) > _MAX_KNOTS else np.arange(first, len(distinct))
     deviation = float(counts.std())
-    # Two more of skewness keep the extrapolation on the safe side.
+    # Lowering the skewness by two standard errors makes the fitted tail conservative.
     skew = stats.skew(counts - counts[0]) - 2 * np.sqrt(6 / n_draws) if deviation else 0
     return Draws(distinct[kept], np.log(cdf[kept]), counts.mean(), deviation, skew)
 
 
 @lru_cache(maxsize=1024)
 def _simulate(n: int, disk: Disk, hybrid: bool) -> SimulatedNull:
-    n_draws = int(np.clip(_VALUES // n, _LEAST_DRAWS, _MOST_DRAWS))
+    n_draws = int(np.clip(_VALUES // n, _MIN_DRAWS, _MAX_DRAWS))
     batch = max(1, min(n_draws, _VALUES_PER_BATCH // n))
-    sizes, counts, covariances = np.full(batch, n), [], []
+    sizes = np.full(batch, n)
+    counts = []
+    covariances = []
     for start in range(0, n_draws, batch):
         permutations = random_permutations(batch, n, (n << 32) + start)
         counts.append(disk.covered(permutations, sizes))
@@ -92,14 +107,14 @@ def _simulate(n: int, disk: Disk, hybrid: bool) -> SimulatedNull:
         return SimulatedNull(cover, 2.0)
     level = np.log(0.05)
     log_p = covariance_log_p(np.concatenate(covariances), np.full(len(all_counts), n))
-    by_covariance, by_cover = log_p <= level, cover.log_p(all_counts) <= level
+    by_covariance = log_p <= level
+    by_cover = cover.log_p(all_counts) <= level
     n_fewer = min(by_cover.sum(), by_covariance.sum())
     overlap = (by_cover & by_covariance).sum() / n_fewer if n_fewer else 0
-    # A few rows give a few atoms, which only Bonferroni's factor is sure to cover.
-    return SimulatedNull(cover, 2 - overlap if n >= 12 else 2.0)
+    return SimulatedNull(cover, 2 - overlap if n >= _MIN_ROWS_FOR_OVERLAP else 2.0)
 
 
 def simulated_null(n: int, disk: Disk, hybrid: bool) -> SimulatedNull:
-    """The null for one setting, worked out once in each process."""
+    """Return the null for one setting. It is simulated once in each process."""
     with _locks.setdefault(os.getpid(), threading.Lock()):
         return _simulate(n, disk, hybrid)

@@ -7,20 +7,25 @@ from .chi_square import weighted_log_p
 
 
 def mean_surprise(log_p: Array, log_below: Array) -> Array:
-    """The mean of minus log U, for U uniform over the observed atom (Lancaster, 1949).
+    """Return the mean of -log U, for U uniform on an atom of a discrete p-value.
 
-    Its null mean is 1 however coarse the statistic, so no caution adds up over strata.
+    The atom runs from exp(log_below), the probability of a more extreme result, to
+    exp(log_p). The null mean is 1 however coarse the statistic is (Lancaster, 1949), so
+    the test does not grow more conservative with each stratum.
     """
+    # The bounds avoid 0 / 0 and overflow, and don't change the result noticeably.
     width = (log_p - log_below).clip(1e-9, 700)
     return 1 - log_p - width / np.expm1(width)
 
 
 def pool_strata(surprises: Array, log_p: Array, n_rows: Array) -> Array:
-    """Fisher's method with weights root n, for a row of strata at a time.
+    """Combine the strata by Fisher's method, with the weights sqrt(n_rows).
 
-    Strata with no rows are left out. The result is at least the product of the
-    p-values, which is the chance that every stratum does this well.
+    The arguments have the shape (n_columns, n_strata), and the result is one log p per
+    column. Strata without rows are left out. The result is at least the product of the
+    p-values, which is the probability that every stratum is this extreme.
     """
-    weights, used = np.sqrt(n_rows), n_rows > 0
+    weights = np.sqrt(n_rows)
+    used = n_rows > 0
     pooled = weighted_log_p(2 * (weights * surprises).sum(axis=1), weights, 2.0 * used)
     return np.maximum(pooled, (log_p * used).sum(axis=1))

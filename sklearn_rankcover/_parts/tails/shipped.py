@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..cover.disk import paper_radius
-from ..polynomial.nested import DEGREES as SMOOTH_DEGREES
+from ..polynomial.nested import DEGREES as POLYNOMIAL_DEGREES
 from .curves import Curves, read_curves
 from .pearson import log_pearson_tail
 
@@ -15,11 +15,13 @@ from .pearson import log_pearson_tail
 MOST_TABULATED = 64
 #: The degree of the polynomial that is fitted to each moment of the cover.
 DEGREES = {"mean": 6, "deviation": 2, "skew": 2}
+#: Down to this log p, Pearson III matches multilevel splitting without a correction.
+_LOG_P_UNCORRECTED = -10
 
 
 @cache
 def shipped_tables() -> dict[str, Array]:
-    """The arrays that ``generate.py`` wrote."""
+    """Load the arrays that ``generate.py`` wrote."""
     tables: dict[str, Array] = {}
     for name in ("paper.npz", "adaptive.npz"):
         path = resources.files(__package__) / name
@@ -30,14 +32,15 @@ def shipped_tables() -> dict[str, Array]:
 
 @cache
 def shipped_curves(name: str) -> Curves:
-    """The tables of one statistic."""
+    """Return the tables of one statistic, for every tabulated n."""
     return Curves(*(shipped_tables()[f"{name}_{field}"] for field in Curves._fields))
 
 
 def moment_terms(n: Array, degree: int) -> Array:
-    """Monomials in 1 / sqrt(n) and in the share of the radius lost to rounding.
+    """Return monomials in 1 / sqrt(n) and in the part of the radius lost to rounding.
 
-    The cover is saw-toothed in n alone, but smooth in these two.
+    The cover's moments are saw-toothed in n alone, but smooth in these two variables.
+    The result has the shape (len(n), n_monomials).
     """
     step = 1 / np.sqrt(n)
     lost = np.sqrt(np.pi / 2) - paper_radius(n) * step
@@ -48,7 +51,7 @@ def moment_terms(n: Array, degree: int) -> Array:
 
 
 def cover_moments(n: Array) -> tuple[Array, Array, Array]:
-    """Mean, standard deviation and skewness of the cell count, beyond the tables."""
+    """Return the fitted mean, standard deviation and skewness of the cells covered."""
     mean, deviation, skew = (
         (moment_terms(n, degree) * shipped_tables()[name]).sum(axis=-1)
         for name, degree in DEGREES.items()
@@ -56,16 +59,20 @@ def cover_moments(n: Array) -> tuple[Array, Array, Array]:
     return mean * n * n, deviation * n * np.sqrt(n), skew / np.sqrt(n)
 
 
-def _easing(n: Array) -> Array:
-    """The share by which Pearson III falls too fast below p = exp(-10).
+def _slope_correction(n: Array) -> Array:
+    """Return the fraction by which Pearson III's log p falls too fast for tiny p.
 
-    Fitted to multilevel splitting. It is largest just after the radius has grown.
+    Its two coefficients were fitted to multilevel splitting. It is largest just after
+    the rounded radius has grown.
     """
     return (0.5 - 0.35 * (np.sqrt(np.pi / 2 * n) - paper_radius(n))) / np.sqrt(n)
 
 
 def cover_log_p(counts: Array, n: Array) -> Array:
-    """Log P(at most ``counts`` cells are covered), for the default diamond."""
+    """Return log P(at most ``counts`` cells are covered), for the default diamond.
+
+    Beyond the tables this is a Pearson III approximation with a continuity correction.
+    """
     small = n <= MOST_TABULATED
     log_p = np.empty(len(n))
     if small.any():
@@ -76,35 +83,42 @@ def cover_log_p(counts: Array, n: Array) -> Array:
         mean, deviation, skew = (moment[which] for moment in cover_moments(sizes))
         z = (mean - counts[~small] - 0.5) / deviation
         fitted = log_pearson_tail(z, -skew)
-        log_p[~small] = fitted + _easing(sizes)[which] * np.maximum(0, -fitted - 10)
+        excess = np.maximum(0, _LOG_P_UNCORRECTED - fitted)
+        log_p[~small] = fitted + _slope_correction(sizes)[which] * excess
     return log_p
 
 
 def mean_covariance(n: Array) -> Array:
-    """The null mean of ``distance_covariances``."""
+    """Return the null mean of ``distance_covariances``."""
     trace = (n * 1.0 * n - 1) / 3
     return trace * trace * n * n / (n - 1)
 
 
 def covariance_log_p(covariances: Array, n: Array) -> Array:
-    """Log P(the rank distance covariance is at least this)."""
+    """Return log P(the distance covariance of the ranks is at least this)."""
     ratios = covariances / mean_covariance(n)
     return read_curves(shipped_curves("covariance"), ratios, n, 1.0)
 
 
 def hybrid_log_p(smaller_log_p: Array, n: Array) -> Array:
-    """Log P(the smaller of the cover's and the covariance's p is at most this)."""
+    """Return log P(min(p of the cover, p of the covariance) is at most this)."""
     return read_curves(shipped_curves("hybrid"), -smaller_log_p, n, 0.5)
 
 
-def smooth_log_p(sums: Array, n: Array) -> Array:
-    """Log P(each nested sum is at least this), with a row for each degree."""
-    pairs = zip(SMOOTH_DEGREES, sums, strict=True)
+def polynomial_log_p(sums: Array, n: Array) -> Array:
+    """Return log P(each nested sum of the polynomial rank test is at least this).
+
+    ``sums`` and the result have the shape (n_degrees, n_columns).
+    """
+    pairs = zip(POLYNOMIAL_DEGREES, sums, strict=True)
     return np.array(
-        [read_curves(shipped_curves(f"degree{d}"), own, n, 1.0) for d, own in pairs]
+        [
+            read_curves(shipped_curves(f"degree{d}"), values, n, 1.0)
+            for d, values in pairs
+        ]
     )
 
 
 def adaptive_log_p(least_log_p: Array, n: Array) -> Array:
-    """Log P(the least p of the cover and the nested sums is at most this)."""
+    """Return log P(the smallest p of the cover and the nested sums is at most this)."""
     return read_curves(shipped_curves("adaptive"), -least_log_p, n, 0.5)

@@ -116,10 +116,10 @@ def test_deep_tail_against_splitting(method, n):
 @pytest.mark.parametrize("n", [65, 78])
 def test_fitted_cover_holds_at_1e_12_where_the_radius_has_just_grown(n):
     draws, rng = random_permutations(1_500, n, seed=3), np.random.RandomState(3)
-    tail = split_tail(generate.bareness, draws, floor=1e-12, n_swaps=50, rng=rng)
-    bareness = generate.bareness(tail.permutations)
-    deep = np.quantile(bareness[-1_500:], [0.25])
-    true = np.log(tail_mass(bareness, tail.weights, deep))
+    tail = split_tail(generate.negative_cover, draws, floor=1e-12, n_swaps=50, rng=rng)
+    negative_cover = generate.negative_cover(tail.permutations)
+    deep = np.quantile(negative_cover[-1_500:], [0.25])
+    true = np.log(tail_mass(negative_cover, tail.weights, deep))
     stated = untied.cover_log_p(-deep, np.array([n]))
     assert stated == pytest.approx(true, abs=3.5 * (40 / 1_500) ** 0.5)
 
