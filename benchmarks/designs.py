@@ -144,7 +144,7 @@ def survival():
             x, y = study(rng)
             return rankcover_score(x[:, None], y)[1], [studies.cox(x, y)]
 
-        return _powers(draw, 1_000)
+        return _powers(draw, 500)
 
     rows = studies.SURVIVAL_STUDIES.items()
     print_table(["Study", "Power"], ((name, cell(study)) for name, study in rows))

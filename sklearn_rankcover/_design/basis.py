@@ -39,6 +39,8 @@ _MOST_ROUNDS = 3
 _LEAST_GAIN = 0.05
 #: Two covariates' products are tested in full if one of them has this rough z.
 _PROMISING_Z = 2.0
+#: A finer spline is tested in full if a rough test of its pieces has this p-value.
+_PROMISING_P = 0.25
 #: Up to this many strata may also interact with the covariates.
 _MOST_INTERACTING_STRATA = 12
 
@@ -169,13 +171,27 @@ class GrowingBasis:
         self._left = orthonormalize(left, projection.weights)
         return True
 
+    def _looks_misfit(self, variable: Terms, n_knots: int) -> bool:
+        """Tell cheaply whether the residuals' means differ between finer pieces."""
+        weights = self.projection.weights
+        n_finer = 4 * n_knots + 3
+        pieces = variable.pieces(n_finer)
+        sums = np.array([np.bincount(pieces, weights * own) for own in self._left])
+        explained = (sums**2 / np.bincount(pieces, weights).clip(COLLINEAR)).sum()
+        dof = len(self._left) * (n_finer - n_knots - 1)
+        return special.chdtrc(dof, len(weights) * explained) < _PROMISING_P
+
     def _refine_splines(self) -> None:
         """Try to split each spline's pieces in two, or else in four."""
         level = _LEVEL_TO_ADD / len(self._variables) ** 0.5
         for i, variable in enumerate(self._variables):
+            if not (variable.is_smooth and len(self._left)):
+                continue
+            if not self._looks_misfit(variable, self._n_knots[i]):
+                continue
             for factor in 2, 4:
                 n_knots = factor * (self._n_knots[i] + 1) - 1
-                if not variable.is_smooth or n_knots > _MOST_KNOTS:
+                if n_knots > _MOST_KNOTS:
                     break
                 if self._try_terms(variable.with_knots(n_knots), level):
                     self._n_knots[i] = n_knots

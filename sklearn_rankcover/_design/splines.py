@@ -18,6 +18,11 @@ def _quantiles(levels: Array, fractions: Array) -> Array:
     return np.interp(fractions * (len(levels) - 1), np.arange(len(levels)), levels)
 
 
+def _knot_fractions(n_knots: int) -> Array:
+    """Return the quantiles at which the knots lie, with 0 and 1 at the ends."""
+    return special.ndtr(_KNOT_SPREAD * special.ndtri(np.linspace(0, 1, n_knots + 2)))
+
+
 class Terms:
     """Indicators for the categories of a variable, or smooth functions of a number.
 
@@ -55,13 +60,15 @@ class Terms:
             terms += [compressed, normal_scores(standard, np.bincount(self._level))]
         return np.column_stack(terms)[self._level]
 
+    def pieces(self, n_knots: int) -> Array:
+        """Return the piece of the spline, between two knots, that each row is in."""
+        edges = _knot_fractions(n_knots)[1:-1] * (len(self._levels) - 1)
+        return np.searchsorted(edges, np.arange(len(self._levels)))[self._level]
+
 
 def _cardinal_splines(levels: Array, n_knots: int) -> Array:
     """Evaluate the natural splines that are 1 at one inner knot and 0 at the others."""
     from scipy.interpolate import CubicSpline
 
-    even = np.linspace(0, 1, n_knots + 2)
-    knots = np.unique(
-        _quantiles(levels, special.ndtr(_KNOT_SPREAD * special.ndtri(even)))
-    )
+    knots = np.unique(_quantiles(levels, _knot_fractions(n_knots)))
     return CubicSpline(knots, np.eye(len(knots))[:, 1:-1], bc_type="natural")(levels)

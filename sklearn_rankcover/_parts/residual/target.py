@@ -20,6 +20,9 @@ from .models import Model, fit_models, take_output
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
 _BATCH_VALUES = 2**16
+#: Each batch reads all of the design's terms, so even tall columns go several at once.
+_LEAST_WIDTH = 16
+_MOST_BATCH_VALUES = 2**18
 #: The indicators of one column's categories hold at most this many numbers.
 _MOST_INDICATOR_VALUES = 2**24
 #: A column's missing values are related to the target if their test is below this.
@@ -54,7 +57,11 @@ def _score_batches(model: Model, x: Features) -> Iterator[tuple[Array, Scores]]:
     """Yield the positions and the scores of the columns that can be tested."""
     units = model.units
     most_scores = max(1, model.most_products // len(model.residuals))
-    width = max(1, _BATCH_VALUES // max(len(units), len(model.residuals) ** 2))
+    width = max(
+        _BATCH_VALUES // max(len(units), len(model.residuals) ** 2),
+        min(_LEAST_WIDTH, _MOST_BATCH_VALUES // len(units)),
+        1,
+    )
     for columns in batches(np.flatnonzero(x.testable & ~x.categorical), width):
         scores = units.scores(take_columns(x.ranked, columns))
         yield columns, scores._replace(values=scores.values[:, : max(2, most_scores)])
