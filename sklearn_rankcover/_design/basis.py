@@ -112,7 +112,8 @@ class GrowingBasis:
         self._variables = _variables(covariates)
         self._has_index = False
         self.projection = Projection(np.empty((len(weights), 0)), weights, strata)
-        lines = [self.projection.new_directions(c.values[:, None]) for c in covariates]
+        scaled = (own.values / (abs(own.values).max() or 1) for own in covariates)
+        lines = [self.projection.new_directions(values[:, None]) for values in scaled]
         # A covariate that the strata absorb has no direction, and needs no knots.
         loads = [capacity.load(line) or 1 for line in lines]
         self._n_knots = _starting_knots(self._variables, loads)
@@ -143,9 +144,8 @@ class GrowingBasis:
         trace = np.square((self._left * self.projection.weights) @ directions).sum()
         spare = 1 - self._load * self.capacity.fraction
         n_observations = spare * directions.shape[1] / self.capacity.used_by(directions)
-        return special.chdtrc(
-            len(self._left) * directions.shape[1], n_observations * trace
-        )
+        dof = len(self._left) * directions.shape[1]
+        return special.chdtrc(dof, n_observations * trace)
 
     def _are_free(self, n_terms: int, load: float) -> bool:
         n_terms += self.projection.basis.shape[1]
@@ -160,9 +160,8 @@ class GrowingBasis:
         if not n_terms or not len(self._left) or self._load + load > MOST_LOAD:
             return False
         is_free = may_be_free and self._are_free(n_terms, load)
-        if not is_free and self._p_value(directions) > level * min(
-            1, _FEW_TERMS / n_terms
-        ):
+        level *= min(1, _FEW_TERMS / n_terms)
+        if not is_free and self._p_value(directions) > level:
             return False
         projection.add(directions)
         self._load = self.capacity.load(projection.basis)

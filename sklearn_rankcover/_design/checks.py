@@ -53,8 +53,9 @@ def _determines(covariate: Covariate, output: Output, n_observations: int) -> bo
     if len(pairs) > len(np.unique(covariate.values)):
         return False
     # Each value of the covariate has one value of y, listed in the covariate's order.
-    steps = np.diff(output.values[pairs])
-    n_values = len(np.unique(output.values))
+    levels, level = np.unique(output.values, return_inverse=True)
+    steps = np.diff(level[pairs])
+    n_values = len(levels)
     is_relabelling = output.kind == "classes" and len(pairs) == n_values
     if covariate.categorical or is_relabelling:
         return True
@@ -62,6 +63,15 @@ def _determines(covariate: Covariate, output: Output, n_observations: int) -> bo
         is_separated = np.count_nonzero(steps) == n_values - 1
         return is_separated and n_observations >= _LEAST_FOR_SEPARATION
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _fits_exactly(projection: Projection, values: Array) -> bool:
+    """Tell whether the values are a linear function of the design."""
+    if not np.isfinite(values).all():
+        return False
+    scaled = values / abs(values).max()
+    left = projection.residuals(scaled - scaled.mean())
+    return bool(left.var() < COLLINEAR * scaled.var())
 
 
 def _advice(design: Design) -> str:
@@ -105,9 +115,7 @@ def check_covariates(output: Output, design: Design) -> None:
     for covariate in design.covariates:
         if _determines(covariate, output, capacity.n_observations):
             raise ValueError(f"{covariate.label} determines y, {nothing_left}")
-    centered = output.values - output.values.mean()
-    left = projection.residuals(centered)
-    if output.events is None and left @ left < COLLINEAR * (centered @ centered):
+    if output.events is None and _fits_exactly(projection, output.values):
         given = "covariates" if design.strata is None else "covariates and strata"
         raise ValueError(
             f"Together, the {given} determine y, so no feature can add anything. Leave "
@@ -119,7 +127,7 @@ def check_covariates(output: Output, design: Design) -> None:
             rarity = f" with {output.events.sum()} events"
         elif capacity.fraction < 1:
             rarity = ", of which few differ from the commonest value of y"
-        too_many = _too_many(projection.basis.shape[1], design, len(centered))
+        too_many = _too_many(projection.basis.shape[1], design, len(output.values))
         warn(
             f"{too_many}{rarity}. They are adjusted for only as straight lines, and "
             f"p-values are approximate. {_advice(design)}"

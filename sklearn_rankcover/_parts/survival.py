@@ -1,4 +1,4 @@
-"""A survival target's one score a row."""
+"""Summarize a survival target by one score per row."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .._typing import Array
 
 
 def log_rank_scores(times: Array, events: Array) -> Array:
-    """Each row's event less the cumulative hazard at its time (Nelson-Aalen).
+    """Return each row's event less the cumulative hazard at its time (Nelson-Aalen).
 
     They sum to 0, and their sum over a group is the log-rank statistic.
     """

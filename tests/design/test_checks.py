@@ -74,3 +74,16 @@ def test_a_frame_of_numbers_text_and_dates(table, rng):
     )
     expected = rankcover_score(*table, covariates=np.column_stack([days, sex]))
     assert_allclose(rankcover_score(*table, covariates=frame), expected, atol=1e-4)
+
+
+def test_extreme_magnitudes_change_nothing(table, rng):
+    X, y = table
+    z = rng.normal(size=100)
+    expected = rankcover_score(X, y, covariates=z)
+    infinite = np.where(y == y.max(), np.inf, y)
+    assert_allclose(
+        rankcover_score(X, infinite, covariates=1e-200 * z), expected, atol=1e-4
+    )
+    assert_allclose(
+        rankcover_score(X, 1e200 * y, covariates=1e200 * z), expected, atol=1e-4
+    )

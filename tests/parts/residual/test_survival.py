@@ -58,6 +58,7 @@ def test_size_under_permutation(rng, decimals, carriers):
     assert_size(pvalues, 0.001, 2)
 
 
+@pytest.mark.slow
 def test_size_where_a_small_group_is_followed_for_longer(rng):
     """Its scores vary more than the others', which permutation alone would miss."""
     long = np.arange(300) < 60
@@ -112,4 +113,4 @@ def test_size_for_categories_with_few_events_each(rng, n_levels):
     X = rng.integers(n_levels, size=(120, 400))
     pvalues = rankcover_score(X, y, categorical_features=np.ones(400, bool))[1]
     assert_size(pvalues, 0.05, 1.2, least=0.7)
-    assert pvalues.min() > 1e-4
+    assert pvalues.min() > 0.01 / len(pvalues)

@@ -138,6 +138,14 @@ def test_sparse_input_and_threads_give_the_same(rng, target, subjects):
     assert_allclose(found, scores(X, y, **options), rtol=1e-5, atol=1e-7)
 
 
+def test_dask_gives_the_same(rng):
+    da = pytest.importorskip("dask.array")
+    X, y, Z = studies.confounded(rng, 200, 2, "line", 3, 12)
+    options = {"covariates": Z, "subjects": np.arange(200) // 2}
+    found = scores(da.from_array(X, chunks=(50, 5)), y, **options)
+    assert_allclose(found, scores(X, y, **options), atol=1e-9)
+
+
 def test_a_problem_can_be_pickled(rng):
     X, y, Z = studies.confounded(rng, 200, 2, "line", 3, 5)
     options = read_options("hybrid", "manhattan", None, 0, 200)
