@@ -5,6 +5,7 @@ import numpy as np
 from .._inputs.covariates import Covariate
 from .._inputs.target import Output
 from .._limits import LEAST_ROWS
+from .._typing import Array
 from .._warn import warn
 from .basis import MOST_LOAD, linear_terms
 from .capacity import Capacity, cell_weights
