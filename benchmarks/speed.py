@@ -1,9 +1,5 @@
 """Time and peak memory, beside a sort: ``python -m benchmarks.speed``."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from functools import partial
@@ -65,7 +61,7 @@ def shapes():
     sizes = [(50, 40_000), (1_000, 2_000), (1_000, 20_000), (10_000, 200)]
     sizes += [(10_000, 2_000), (100_000, 200), (200_000, 12)]
     header = ["Rows x columns", "Cover", "dCor", "Adaptive", "Hybrid"]
-    header += ["Hybrid, ns a value", "Hybrid, peak MB"]
+    header += ["Hybrid, ns per value", "Hybrid, peak MB"]
     print_table(header, (row(*size) for size in sizes))
 
 
@@ -106,11 +102,11 @@ def rivals():
 def _comparisons():
     X, y = table(1_000, 2_000)
     plain, labels = partial(rankcover_score, X, y), rng.integers(3, size=len(y))
-    gapped = np.where(rng.random(X.shape) < 0.05, np.nan, X)
+    incomplete = np.where(rng.random(X.shape) < 0.05, np.nan, X)
     for name, data in {
         "rounded to one decimal, 3 classes": (X.round(1), labels),
         "counts, 3 classes": (rng.poisson(0.7, X.shape), labels),
-        "5% gaps": (gapped, y),
+        "5% missing": (incomplete, y),
         "a pandas frame": (pd.DataFrame(X), y),
     }.items():
         call = partial(rankcover_score, *data)
@@ -159,7 +155,9 @@ def related():
         mask = np.full(X.shape[1], kind == "Categories")
         score = partial(rankcover_score, y=target(y), categorical_features=mask)
         tables = (X + y[:, None]) / 2**0.5, X
-        own, noise = seconds(*(partial(score, features[kind](t)) for t in tables))
+        own, noise = seconds(
+            *(partial(score, features[kind](t)) for t in tables), repeats=3
+        )
         return f"{own / noise:.1f}"
 
     print_table(
@@ -190,10 +188,28 @@ def strata():
     def row(name):
         call = partial(rankcover_score, *kinds[name])
         calls = (partial(call, strata=rng.permutation(len(y)) % k) for k in counts)
-        plain, *own = seconds(call, *calls)
+        plain, *own = seconds(call, *calls, repeats=3)
         return name, *(f"{ratio:.1f}" for ratio in own / plain)
 
     print_table(["Data", *(f"{k:,} strata" for k in counts)], map(row, kinds))
+
+
+def missing():
+    """Time with 0 to 40% of each column missing, over that for a complete table."""
+
+    def row(n_rows):
+        X, y = table(n_rows, 1_000_000 // n_rows)
+        is_missing = rng.random(X.shape) < rng.uniform(0, 0.4, X.shape[1])
+        classes = np.digitize(y, [-0.7, 0, 0.7])
+        cells = []
+        for own, target in (X, y), (X, classes), (X.clip(0).round(), classes):
+            tables = np.where(is_missing, np.nan, own), own
+            calls = (partial(rankcover_score, each, target) for each in tables)
+            cells.append(f"{np.divide(*seconds(*calls, repeats=3)):.1f}")
+        return f"{n_rows:,}", *cells
+
+    header = ["Rows", "Continuous", "4 classes", "Counts, 4 classes"]
+    print_table(header, map(row, [96, 1_000, 20_000]))
 
 
 def large():
@@ -211,37 +227,6 @@ def large():
     print_table(["Work", "Seconds", "Peak MB above X and y"], rows)
 
 
-def start():
-    """A new process that imports the package and scores 1,000 x 20."""
-    first_call = (
-        "import numpy as np, sklearn_rankcover as r;"
-        "X = np.random.default_rng(0).random((1000, 20)); r.rankcover_score({})"
-    )
-    inputs = {
-        "Continuous": "X, X[:, 0]",
-        "Classes": "X, X[:, 0] > 0.5",
-        "Counts and classes": "(3 * X).round(), X[:, 0] > 0.5",
-    }
-
-    def row(name):
-        with tempfile.TemporaryDirectory() as cache:
-            env = os.environ | {"NUMBA_CACHE_DIR": cache}
-            ours, imports = (
-                partial(
-                    subprocess.run, [sys.executable, "-c", code], env=env, check=True
-                )
-                for code in (
-                    first_call.format(inputs[name]),
-                    "import sklearn.feature_selection, numba",
-                )
-            )
-            (cold,), (warm, base) = seconds(ours, repeats=1), seconds(ours, imports)
-        return name, f"{cold:.1f}", f"{warm:.2f}", f"{warm / base:.2f}"
-
-    header = ["Data", "Seconds, first ever", "Seconds, later"]
-    print_table([*header, "Over importing scikit-learn and numba"], map(row, inputs))
-
-
 if __name__ == "__main__":
     with threadpool_limits(1):
-        run_parts(__doc__, [shapes, rivals, variants, related, strata, large, start])
+        run_parts(__doc__, [shapes, rivals, variants, related, strata, missing, large])

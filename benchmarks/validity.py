@@ -22,6 +22,7 @@ from tests.settings import (
     split,
 )
 
+from . import design_search, time_series
 from .report import print_table, run_parts
 
 cached = joblib.Memory("build/validity", verbose=0).cache
@@ -110,7 +111,7 @@ def _deep_search(make, n_settings, methods):
 
 
 def margins():
-    """Size over alpha from 0.05 to 0.001, on random margins."""
+    """Type I error rate over alpha from 0.05 to 0.001, on random margins."""
     _search(random_margins, 1_000, METHODS)
 
 
@@ -124,7 +125,7 @@ def auc():
 
 
 def strata():
-    """Size over alpha from 0.05 to 0.001, on random designs of strata."""
+    """Type I error rate over alpha from 0.05 to 0.001, on random designs of strata."""
     _search(random_strata, 200, METHODS)
 
 
@@ -133,13 +134,13 @@ def rare():
     _search(rare_in_strata, 300, METHODS)
 
 
-def survival():
-    """Size over alpha from 0.05 to 0.001, on random survival targets."""
+def shuffled_survival():
+    """Type I error rate over alpha from 0.05 to 0.001, on random survival targets."""
     _search(random_survival, 200, ["hybrid"])
 
 
 def deep_margins():
-    """The largest size over alpha from 1e-3 to 1e-8 in each setting, by splitting."""
+    """The largest error rate over alpha from 1e-3 to 1e-8, by multilevel splitting."""
     _deep_search(random_margins, 50, METHODS)
 
 
@@ -160,14 +161,14 @@ def _enumerated_ratios(seed):
     carriers, cases = np.minimum(rng.geometric(0.6, (2, len(n))), n - 1)
     least, most = np.maximum(carriers + cases - n, 0), np.minimum(carriers, cases)
     tables = np.array(list(itertools.product(*map(range, least, most + 1))))
-    chances = stats.hypergeom.pmf(tables, n, carriers, cases).prod(axis=1)
+    probabilities = stats.hypergeom.pmf(tables, n, carriers, cases).prod(axis=1)
     strata = np.repeat(range(len(n)), n)
     place = np.arange(len(strata)) - np.searchsorted(strata, strata)
     start = (cases - tables)[:, strata]
     X = (start <= place) & (place < start + carriers[strata])
     _, pvalues = rankcover_score(X.T, place < cases[strata], strata=strata)
     order = pvalues.argsort()
-    pvalues, ratios = pvalues[order], chances[order].cumsum() / pvalues[order]
+    pvalues, ratios = pvalues[order], probabilities[order].cumsum() / pvalues[order]
     return [
         ratios[(low <= pvalues) & (pvalues <= high)].max(initial=0)
         for low, high in [(1e-3, 0.05), (1e-8, 1e-3)]
@@ -175,12 +176,13 @@ def _enumerated_ratios(seed):
 
 
 def enumerated():
-    """The largest size over alpha in 2,500 sets of 2 x 2 tables, with no sampling."""
+    """The largest error rate over alpha in 2,500 sets of 2 x 2 tables, by listing."""
     worst = np.max([_enumerated_ratios(seed) for seed in range(2_500)], axis=0)
     print_table(["0.05 to 0.001", "0.001 to 1e-8"], [[f"{own:.2f}" for own in worst]])
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    searches = [margins, auc, strata, rare, survival, enumerated]
+    searches = [margins, auc, strata, rare, shuffled_survival, enumerated]
+    searches += [*design_search.PARTS, time_series.time_validity]
     run_parts(__doc__, [*searches, deep_margins, deep_strata, deep_rare])

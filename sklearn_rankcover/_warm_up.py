@@ -13,7 +13,7 @@ _CATEGORIES = [4]
 
 
 def _table(n_rows: int) -> tuple[Array, list[Array]]:
-    """Make a column and a target of each kind, all related, as small p-values do more."""
+    """Make related columns and targets of each kind, as small p-values do more."""
     rng = np.random.default_rng(0)
     latent = rng.normal(size=n_rows)
     x = latent + rng.normal(size=n_rows) / 2

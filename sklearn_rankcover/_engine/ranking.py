@@ -14,8 +14,8 @@ from .._ranks.sorting import rank_dense, rank_sparse
 from .._typing import Array
 from .strata import Strata
 
-#: With this many values in hand, numpy's calls are large enough for threads to gain, and
-#: the work arrays stay in the processor's last cache.
+#: With this many values in hand, numpy's calls are large enough for threads to gain,
+#: and the work arrays stay in the processor's last cache.
 BLOCK_VALUES = 2**19
 
 

@@ -40,7 +40,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def summing(function: Function) -> Function:
-    """Declare a kernel whose floats may be added in any order, so that it vectorises."""
+    """Declare a kernel that may add floats in any order, so that it vectorises."""
     return kernel(function, fastmath={"reassoc", "contract"})
 
 

@@ -29,17 +29,20 @@ from .variables import Features, Options, Target
 FACTOR_WEIGHT, FACTOR_WEIGHT_BESIDE_TABLE = 0.02, 1e-6
 #: The mean power over shifts, spreads, stripes and bumps is flat from 0.3 to 0.45.
 CLASS_COVER_WEIGHT = 0.4
-#: A stratum that holds nearly all rows is also tested alone, for what only the cover and
-#: the small-sample laws find. This weight costs that 1 in score, and the rest 0.05.
-LARGEST_STRATUM_WEIGHT = 0.1
+#: A stratum that holds most rows is also tested alone, for what only the cover and the
+#: small-sample laws find. Its weight is this times the fourth power of its fraction of
+#: the rows: a half beside a tiny stratum, and under a tenth once the others matter.
+LARGEST_STRATUM_WEIGHT = 0.5
+#: Its log p fades to 0 as that fraction falls from the first of these to the second.
+_DOMINANT, _NOT_DOMINANT = 0.85, 0.6
 #: A column gets the Bayes factor if it looks this related. That is at most 2.5 times a
 #: tabulated score, so that at its weight it can't win below a score of 4.
 LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(2e-3), math.log(1e-4)
 LOG_SIGNIFICANT = math.log(0.05)
 #: Above this p-value the Bayes factor is seldom above 1, and the information is 0.
 LOG_DESCRIBED = math.log(0.01)
-#: Results are rounded to this many bits, so that they don't depend on the order in which
-#: a block's sums were added up.
+#: Results are rounded to this many bits, so that they don't depend on the order in
+#: which a block's sums were added up.
 _N_BITS = 34
 
 
@@ -90,13 +93,14 @@ def _add_largest_stratum(
 ) -> Array:
     """Test alone a stratum that has most of a column's rows, and give its weight.
 
-    Its weight and its log p fade to 0 as its fraction of the rows falls to 3 / 4.
+    So a few rows in a second stratum take little from a score.
     """
     weights = np.zeros(len(found))
     if y.strata is None:
         return weights
     sizes = np.bincount(y.strata)
-    dominance = 4 * sizes.max() / y.n_rows - 3
+    fraction = sizes.max() / y.n_rows
+    dominance = min(1, (fraction - _NOT_DOMINANT) / (_DOMINANT - _NOT_DOMINANT))
     if dominance <= 0:
         return weights
     # A column that is mostly one value has no cover, and may be stored as sparse.
@@ -108,14 +112,14 @@ def _add_largest_stratum(
     features = Features(ranked, x.categorical[columns])
     target = Target(take_rows(y.ranked, kept), y.categorical, y.seed)
     alone = find(features, target, options._replace(describes=False))
-    weights[columns] = dominance * LARGEST_STRATUM_WEIGHT
+    weights[columns] = dominance * LARGEST_STRATUM_WEIGHT * fraction**4
     log_p = dominance * alone["log_p"] - np.log(weights[columns])
     keep_better(found, columns, log_p)
     return weights
 
 
 def _looks_related(tables: Tables, test: PolynomialTest) -> Array:
-    """Tell where the Bayes factor may be large. Skipping it can only raise a p-value."""
+    """Tell where the Bayes factor may be large. Skipping it is conservative."""
     if tables.x.categorical:  # a few of many categories hardly show in a sum of squares
         return np.ones(len(tables.n_rows), bool)
     is_related = test.least_rough_log_p < LOG_RELATED

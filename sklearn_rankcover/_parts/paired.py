@@ -45,7 +45,7 @@ def _whole_target(y: Target) -> tuple[Array, Ties]:
 
 
 def pair(x: Ranked, y: Target) -> Paired:
-    """Break the ties of dense numeric columns and of the target, in their common rows."""
+    """Break the ties of dense columns and of the target, in their common rows."""
     rows = break_ties(x, y.seed)
     if x.n_missing.any():
         restricted = in_rows_of(y.ranked, x)
@@ -81,7 +81,7 @@ def _untied_log_p(permutations: Array, n: Array, options: Options) -> Array:
 
 
 def cover_alone(x: Ranked, y: Target, options: Options) -> Array:
-    """Give the log p-value of the cover of dense numeric columns, whatever their ties."""
+    """Give the log p-value of the cover of dense columns, whatever their ties."""
     permutations, rows, n, ties = pair(x, y)
     if y.strata is None:
         log_p = _untied_log_p(permutations, n, options)

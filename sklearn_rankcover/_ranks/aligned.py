@@ -94,7 +94,7 @@ def _normal_scores(ranks: Array, n_rows: Array) -> Array:
 
 
 def has_majority(x: Ranked) -> Array:
-    """Tell in which columns one value has half of the rows or more, as in sparse ones."""
+    """Tell in which columns one value has half of the rows, as in sparse ones."""
     possible = np.flatnonzero(2 * (x.n_levels - 1) <= x.n_rows)
     mask = np.zeros(len(x.order), bool)
     if len(possible):
@@ -106,9 +106,10 @@ def has_majority(x: Ranked) -> Array:
 def align(x: Ranked, strata: Array) -> Ranked:
     """Rank each row's normal score less the mean of its stratum.
 
-    These are the aligned ranks of Hodges and Lehmann (1962). Strata that lie far apart then share the same bins, and a pair is scored by the
-    size of its difference, as in the signed-rank test. A column in which one value has
-    half of the rows or more is left as it is: that value is its common origin.
+    These are the aligned ranks of Hodges and Lehmann (1962). Strata that lie far apart
+    then share the same bins, and a pair is scored by the size of its difference, as in
+    the signed-rank test. A column in which one value has half of the rows or more is
+    left as it is: that value is its common origin.
     """
     columns = np.flatnonzero(~has_majority(x))
     if not len(columns):

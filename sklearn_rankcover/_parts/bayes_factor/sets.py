@@ -97,7 +97,7 @@ def over_categories(counts: Array, labels: Array) -> Array:
     sizes = np.einsum("tsk->ts", counts)
     log_factors = log_set_factors(counts, sizes, np.einsum("tsk->tk", counts))
     # A set with most of the rows makes the proportions, so it can hardly differ.
-    is_majority = 2 * sizes.T > sizes.sum(axis=1)
+    is_majority = sizes.sum(axis=1) < 2 * sizes.T
     log_factors[is_majority] = _log_mean(log_factors[is_majority], 0.0)
     return log_product(log_factors)
 

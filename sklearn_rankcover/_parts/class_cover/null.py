@@ -28,7 +28,7 @@ class _Cumulants(NamedTuple):
 
 
 def _cumulants(k: Array, cap: Array, a: Array, b: Array) -> _Cumulants:
-    """Evaluate K where each row in the statistic weighs exp(a), and each other exp(b)."""
+    """Evaluate K, where a row weighs exp(a) if it is counted, and else exp(b)."""
     a = np.where(np.abs(a * cap) > 1e-3, a, -1e-3 / cap)
     # A space below the cap holds a truncated geometric number, a full one a geometric.
     with np.errstate(over="ignore"):  # the inverse is then 0, as it should be
@@ -67,7 +67,7 @@ def normal_z(statistics: Array, n: Array, k: Array, caps: Array) -> Array:
 
 
 def _minimise(k: Array, cap: Array, counted: Array, rest: Array, start: Array) -> Array:
-    """Find the (a, b) that minimise K(a, b) - a counted - b rest, by Newton's method."""
+    """Minimise K(a, b) - a counted - b rest over (a, b), by Newton's method."""
     found = np.array([start, start])
     trial = found.copy()
     lowest = np.full(len(k), np.inf)

@@ -1,4 +1,4 @@
-"""A numeric variable against classes: does some class bunch up along its ranks?"""
+"""Test whether some class bunches up along the ranks of a numeric variable."""
 
 import math
 from typing import NamedTuple

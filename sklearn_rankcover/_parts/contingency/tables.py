@@ -18,7 +18,7 @@ from .margins import Margin, count_strata, skipping_largest
 MOST_CELLS = 2**21
 #: Up to this many categories, their whole covariance in strata is quick to invert.
 FEW_BINS = 8
-#: The most cells in a batch of tables, so that its arrays stay in the processor's cache.
+#: The most cells in a batch of tables, which bounds the memory that it takes.
 _CELLS_AT_ONCE = 2**20
 #: In a batch's size, a stratum counts as this many cells: the moments of its scores.
 _CELLS_PER_STRATUM = 4

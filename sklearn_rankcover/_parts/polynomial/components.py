@@ -1,8 +1,8 @@
 """The components of the polynomial rank test: sums of products of two sides' scores.
 
-With scores phi_j of x's bins and psi_k of y's, V_jk = sum_ab phi_j(a) psi_k(b) N_ab. The
-components U are V less its mean under permutation, made uncorrelated with unit variance
-(Neyman, 1937; Rayner and Best, 1996).
+With scores phi_j of x's bins and psi_k of y's, V_jk = sum_ab phi_j(a) psi_k(b) N_ab.
+The components U are V less its mean under permutation, made uncorrelated with unit
+variance (Neyman, 1937; Rayner and Best, 1996).
 """
 
 from collections.abc import Callable

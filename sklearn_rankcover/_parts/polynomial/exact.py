@@ -29,7 +29,7 @@ def _log_choose(n: Array, k: Array) -> Array:
 
 
 def hypergeometric_log_tail(n: Array, size: Array, k: Array, least: Array) -> Array:
-    """Give log P(``least`` or more of k rows drawn from n are in a level of ``size``)."""
+    """Give log P(``least`` or more of k rows drawn from n are among ``size``)."""
     lowest = np.maximum(0, size + k - n)
     log_p = np.where(least <= lowest, 0.0, -np.inf)
     chosen = np.flatnonzero((lowest < least) & (least <= np.minimum(size, k)))
@@ -97,7 +97,7 @@ def two_group_log_p(sizes: Array, scores: Array, k: Array, reach: Array) -> Arra
 
 
 def fisher_log_p(sizes: Array, placed: Array) -> Array:
-    """Give the log p-value of Fisher's exact test of 2 x K tables, or NaN if too costly.
+    """Give the log p of Fisher's exact test of 2 x K tables, or NaN if too costly.
 
     It is the probability of the tables that are at most as probable as the observed one
     (Freeman and Halton, 1951), with each category's log probability rounded to a grid.

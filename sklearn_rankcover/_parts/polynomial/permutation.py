@@ -121,7 +121,7 @@ def _value_beyond(log_p: Array, statistic: Statistic, columns: Array) -> Array:
 
 
 def _log_probability(counts: Array) -> Array:
-    """Give the hypergeometric log probability of small tables (n_tables, rows, columns)."""
+    """Give the hypergeometric log probability of each of some small tables."""
     log_factorials = special.gammaln(np.arange(_MOST_LUMPY_ROWS + 1) + 1)
     counts = counts.astype(np.intp)
     log_p = -log_factorials[counts].sum(axis=(1, 2))
@@ -211,7 +211,7 @@ def _add_atom(log_p: Array, log_outcomes: Array) -> Array:
 
 
 def _in_strata(statistic: Statistic, columns: Array, scores: Array, t: Array) -> Array:
-    """Give log p. It goes below the limiting law's only as far as the draws are exact."""
+    """Give log p, which is below the limiting law's only where the draws are exact."""
     draws = []
     variance, exact_variance, log_outcomes = np.zeros((3, len(columns)))
     for cells in _cells_in_strata(statistic.components.tables, columns, scores):
@@ -237,7 +237,7 @@ def _in_chunks(
 
 
 def permutation_log_p(statistic: Statistic, columns: Array, rough: Array) -> Array:
-    """Refine the ``rough`` log p-values of some columns, from ``Statistic.approximate``.
+    """Refine the ``rough`` log p of some columns, from ``Statistic.approximate``.
 
     Without strata, that can only raise them.
     """

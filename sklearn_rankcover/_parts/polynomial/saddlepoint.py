@@ -15,7 +15,7 @@ from ..._typing import Array
 
 #: Newton's method doubles theta at most, so this many steps reach any rate.
 _MOST_STEPS = 60
-#: Fitting slows down only for extreme tables, whose rate is by then within a few percent.
+#: Only extreme tables take longer, and their rate is by then within a few percent.
 _MOST_FITTING_STEPS = 15
 
 
@@ -168,10 +168,10 @@ def twice_conditional_rate(cells: CellScores, t: Array, enough: Array) -> Array:
     """Give twice the rate of ``t`` in whole tables, with both margins held fixed.
 
     This is the double saddlepoint (Booth and Butler, 1990). The rate is the maximum of
-    theta t - sum_a n_a log sum_b p_b exp(theta h_ab + beta_b), where sum_b p_b beta_b = 0.
-    Newton's steps in theta alternate with iterative proportional fitting of beta. Any
-    values bound the rate from below, so stopping early is conservative. It stops
-    at ``enough``.
+    theta t - sum_a n_a log sum_b p_b exp(theta h_ab + beta_b), where the p_b are the
+    drawn side's proportions and sum_b p_b beta_b = 0. Newton's steps in theta alternate
+    with iterative proportional fitting of beta. Any values bound the rate from below,
+    so stopping early, as this does at ``enough``, is conservative.
     """
     n = cells.kept.sum(axis=0)
     theta = t * n / (cells.variances() * (n - 1))

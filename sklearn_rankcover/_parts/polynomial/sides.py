@@ -76,7 +76,7 @@ class Side(NamedTuple):
         return Moments(trace, square, diagonal, cubes)
 
     def coarseness(self, columns: Array) -> Array:
-        """Give the size-weighted mean step between bins over their range: 1 for groups."""
+        """Give the size-weighted mean step of the ranks over their range, or else 1."""
         if self.scores is None:
             return np.ones(len(columns))
         counts = self.margin.counts[columns]

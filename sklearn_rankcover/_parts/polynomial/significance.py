@@ -141,7 +141,7 @@ class PolynomialTest:
             statistic = _up_to(measure_components(self.tables, *own), 1)
             weight = _BINS_WEIGHT * self.breadth * is_fine[index]
             weight *= statistic.mean > 1e-6
-            # Taken from the first sum alone, so that the order of the sides can't matter.
+            # Taken from the first sum alone, so that x and y are treated alike.
             weight *= self._weights[0] > 0
             self._weights[0] = self._weights[0] - weight
             self._weights.append(weight)

@@ -11,11 +11,11 @@ from ..tails.pearson import log_gamma_tail
 from .components import Components
 from .sides import Moments
 
-#: The beta law lowers log p by at most this much, a factor of 1,000. It matches only two
-#: moments, and would give p = 0 at the end of its range.
+#: The beta law lowers log p by at most this much, a factor of 1,000. It matches only
+#: two moments, and would give p = 0 at the end of its range.
 _MOST_LOWERED = 7.0
-#: It overshoots where the low variance is due to a few tiny bins, so this fraction of its
-#: change counts as error.
+#: It overshoots where the low variance is due to a few tiny bins, so this fraction of
+#: its change counts as error.
 _BETA_ERROR = 0.4
 #: Up to this many rows, Q has too few values for any expansion.
 _TINY_SAMPLE = 16
@@ -164,8 +164,8 @@ def _log_beta_over_limit(
 
     Q / L ~ Beta(d / 2, (L - d) / 2) has the mean d and the variance
     2 d (L - d) / (L + 2), which gives L (Box and Andersen, 1955). With L = n - 1 this
-    is the F test. L is at least the ``largest`` value that Q could have. There is no such
-    law with the chi-square's variance or more.
+    is the F test. L is at least the ``largest`` value that Q could have. There is no
+    such law with the chi-square's variance or more.
     """
     log_ratio = np.zeros(len(q))
     lighter = np.flatnonzero(variance < 2 * dof * (1 - 1e-6))

@@ -13,7 +13,7 @@ def _gram_polynomials(n: Array) -> Array:
 
     These are Gram's polynomials (DLMF 18.22, as Hahn's with both parameters 0). The
     monic ones follow p_{j+1} = u p_j - b_j p_{j-1}, where
-    b_j = j^2 (1 - j^2 / n^2) / (4 (4 j^2 - 1)), and have the squared norm n b_1 ... b_j.
+    b_j = j^2 (1 - j^2 / n^2) / (4 (4 j^2 - 1)). Their squared norm is n b_1 ... b_j.
 
     Returns
     -------
