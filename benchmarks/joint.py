@@ -180,7 +180,11 @@ def ames():
         return f"{cross_val_score(model, X, y, cv=folds).mean():.3f}"
 
     rows = (
-        (k, score(RankCoverSelector(k=k)), score(RankCoverJointSelector(k)))
+        (
+            k,
+            score(RankCoverSelector(k=k, missing="informative")),
+            score(RankCoverJointSelector(k)),
+        )
         for k in (5, 10, 20)
     )
     print_table(["k", "Top k", "Joint"], rows)

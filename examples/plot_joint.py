@@ -2,8 +2,8 @@
 The best pixels together
 ========================
 
-The ten pixels that each tell most about a digit repeat one another. The ten that are
-chosen together spread out, and the model that follows them is better.
+The ten pixels that each tell most about a digit are partly redundant. Ten pixels that
+are chosen together carry more information, and the model that follows is more accurate.
 """
 
 import matplotlib.pyplot as plt
@@ -16,7 +16,8 @@ from sklearn_rankcover import RankCoverJointSelector, RankCoverSelector
 from sklearn_rankcover.plot import plot_gains
 
 X, y = load_digits(return_X_y=True, as_frame=True)
-alone, together = RankCoverSelector(k=10), RankCoverJointSelector(k=10)
+alone = RankCoverSelector(k=10)
+together = RankCoverJointSelector(k=10)
 
 _, axes = plt.subplots(1, 2, figsize=(6.4, 3.4), layout="constrained")
 for ax, name, selector in (axes[0], "Alone", alone), (axes[1], "Together", together):
@@ -25,7 +26,8 @@ for ax, name, selector in (axes[0], "Alone", alone), (axes[1], "Together", toget
     ax.set(title=f"{name}: accuracy {accuracy:.0%}", xticks=[], yticks=[])
 
 # %%
-# The features come in order, each with what it adds to those before it.
+# The features come in order, each with what it adds to those before it, and whether
+# that is significant.
 
 print(together.summary().to_string())
 plot_gains(together)

@@ -125,6 +125,12 @@ class PartialTest:
         self._tolerance -= loadings**2
         self._chosen.append(place)
 
+    def is_duplicate(self) -> Array:
+        """Return the mask of the columns whose trend the chosen trends determine."""
+        mask = np.zeros(len(self._terms.df), bool)
+        mask[self._terms.numeric] = self._tolerance[:, 0] <= _NEGLIGIBLE
+        return mask
+
     def test(self, residuals: Array) -> Association:
         """Test every column against residuals of shape (n_rows, n_scores)."""
         terms = self._terms

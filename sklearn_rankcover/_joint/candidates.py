@@ -21,7 +21,7 @@ from .terms import Terms
 
 #: A significant candidate competes only if it explains this fraction of what the best
 #: one does. Otherwise a second copy of a strong feature beats the first of a weak one.
-MIN_FRACTION_OF_BEST = 0.6
+MIN_FRACTION_OF_BEST = 0.7
 #: Many categories can fit anything, so such a feature waits behind all others until it
 #: is significant at this level, after Bonferroni's correction.
 ALPHA_MANY_VALUED = 1e-3
@@ -43,6 +43,12 @@ class Choice(NamedTuple):
 
     positions: list[int]
     significant: bool
+
+
+def _preferring(mask: Array, preferred: Array) -> Array:
+    """Narrow a mask to the preferred entries, unless that leaves none."""
+    both = mask & preferred
+    return both if both.any() else mask
 
 
 class _Interactions:
@@ -142,11 +148,12 @@ class Candidates:
         most = association.excess[significant].max(initial=-np.inf)
         if pair := self._best_pair(most):
             return Choice(pair, True)
-        competing = self._is_open
-        if significant.any():
+        if not significant.any():
+            competing = _preferring(self._is_open, ~self._test.is_duplicate())
+        else:
             least = min(most, MIN_FRACTION_OF_BEST * most)
             competing = significant & (association.excess >= least)
-        competing = self._without_unproven(competing, association)
+        competing = _preferring(competing, ~self._is_unproven(association))
         best = np.argmax(np.where(competing, self._merit(association), -np.inf))
         return Choice([int(self._positions[best])], bool(significant.any()))
 
@@ -189,11 +196,11 @@ class Candidates:
         pair = self._interactions.best(self._link(), excess_to_beat)
         return [position for position in pair if position not in self.chosen]
 
-    def _without_unproven(self, competing: Array, association: Association) -> Array:
+    def _is_unproven(self, association: Association) -> Array:
+        """Return the mask of the many-valued features that are not clearly related."""
         pvalues = np.minimum(self._screen_pvalues, association.pvalues)
-        is_unproven = pvalues * self._n_features > ALPHA_MANY_VALUED
-        others = competing & ~(self._information.many_valued & is_unproven)
-        return others if others.any() else competing
+        is_weak = pvalues * self._n_features > ALPHA_MANY_VALUED
+        return self._information.many_valued & is_weak
 
     def _merit(self, association: Association) -> Array:
         """Return ``J (1 + R) (1 + z)``, which ranks the competing candidates.

@@ -51,6 +51,7 @@ def test_covariates_act_as_chosen_variables(rng, classes):
     assert len(order) <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*subjects")  # from the fits that ignore them
 @pytest.mark.parametrize("target", ["constant", "classes", "varying"])
 def test_subjects_are_not_identified(rng, target):

@@ -92,6 +92,7 @@ def test_gains_are_fractions_of_variance(rng):
     assert_allclose(selector.gains_, [0.5, 0.2, 0], atol=0.035)
 
 
+@pytest.mark.slow
 def test_the_form_of_the_table_does_not_matter(untidy, tmp_path, monkeypatch):
     X, y = untidy
     selector = RankCoverJointSelector(20, categorical_features=[5])

@@ -53,6 +53,7 @@ def test_correlated_columns(rng, correlation):
     assert_keeps_the_true_columns(equicorrelated(rng, correlation) for _ in range(4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [[0], [4], [-1, 1]])
 @pytest.mark.parametrize("correlation", [0.5, 0.9])
 def test_correlated_columns_and_classes(rng, correlation, cuts):
@@ -63,6 +64,7 @@ def test_correlated_columns_and_classes(rng, correlation, cuts):
     )
 
 
+@pytest.mark.slow
 def test_many_classes_of_few_rows(rng):
     assert all(len(chosen(*many_markers(rng), "auto")) >= 3 for _ in range(5))
 
@@ -82,6 +84,13 @@ def test_exact_copies_add_nothing(rng):
     X = np.repeat(rng.normal(size=(150, 3)), 4, axis=1)
     y = X[:, 0] + X[:, 4] ** 2 + np.sin(2 * X[:, 8]) + rng.normal(size=150) / 5
     assert sorted(position // 4 for position in chosen(X, y, "auto")) == [0, 1, 2]
+
+
+def test_a_duplicate_comes_last(rng):
+    X = rng.normal(size=(300, 8))
+    X[:, 7] = -np.exp(X[:, 0])
+    y = 2 * X[:, 0] + X[:, 1] + rng.normal(size=300)
+    assert chosen(X, y, "all")[-1] in (0, 7)
 
 
 def test_min_features(rng):
