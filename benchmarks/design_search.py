@@ -19,7 +19,7 @@ from .report import print_table, run_parts
 ALPHAS = np.array([0.05, 1e-3])
 #: The type I error rate may be this many times alpha.
 BOUNDS = np.array([1.3, 3])
-N_DESIGNS = 60
+N_DESIGNS = 45
 N_TARGETS = 12
 N_VALUES = 1_000_000
 

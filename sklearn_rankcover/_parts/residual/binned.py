@@ -10,7 +10,7 @@ from ..._design.scores import orthonormalize, rank_fractions, rank_scores
 from ..._limits import LEAST_ROWS
 from ..._typing import Array
 from .features import Units
-from .independent import IndependentModel, overfit_factors
+from .independent import MOST_PRODUCTS, IndependentModel, overfit_factors
 from .nested import Order, weighted_products
 
 #: Sixteen bins keep 99% of the variance of a normal variable (Max, 1960).
@@ -21,6 +21,10 @@ _BIN_SPREAD = 3**0.5
 #: The target has scores of degrees 3 and 4 if it has this many rows for each of the
 #: coefficients that they add to its model.
 _ROWS_PER_COEFFICIENT = 25
+#: The chi-square law needs about five rows for each degree of freedom (Cochran, 1954),
+#: outside the largest class. With fewer it is conservative here, so a few are allowed.
+_ROWS_PER_PRODUCT = 5
+_LEAST_PRODUCTS = 16
 #: The least weight of a row, relative to the mean. Weights must be positive.
 _LEAST_WEIGHT = 1e-6
 
@@ -88,7 +92,8 @@ class BinModel(IndependentModel):
         frequencies = np.bincount(bins) / len(bins)
         self.units = Units(np.arange(len(bins)))
         self.order = order
-        self.n_informative = len(bins) * (1 - frequencies.max())
+        n_products = len(bins) * (1 - frequencies.max()) / _ROWS_PER_PRODUCT
+        self.most_products = int(np.clip(n_products, _LEAST_PRODUCTS, MOST_PRODUCTS))
         self.scores = orthonormalize(
             scores - scores @ frequencies[:, None], frequencies
         )

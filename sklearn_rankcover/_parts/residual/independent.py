@@ -22,11 +22,8 @@ from .saddlepoint import Cumulants, normal_equivalent
 _LOG_LOOKS_RELATED = math.log(0.12)
 #: Nor does it get one if the normal tail is off by at most this fraction.
 _MOST_NORMAL_ERROR = 0.05
-#: The chi-square law needs about five rows for each degree of freedom (Cochran, 1954).
-#: Beyond that, or beyond the most that are quick to test, categories are merged.
-_ROWS_PER_PRODUCT = 5
-_LEAST_PRODUCTS = 16
-_MOST_PRODUCTS = 256
+#: More products than this would take long to test, so categories are merged instead.
+MOST_PRODUCTS = 256
 #: A row with leverage 1 has no residual, so any finite factor will do for it.
 _MOST_LEVERAGE = 0.95
 
@@ -49,16 +46,10 @@ class IndependentModel(ABC):
     fourth_moments: Array
     #: What the order of those scores means.
     order: Order
-    #: The number of rows outside the largest class or bin, or else of events.
-    n_informative: float
+    #: The most products of scores that are tested together.
+    most_products: int
     #: A feature may miss this fraction of the rows before the model is fitted again.
     tolerated_missing = 0.25
-
-    @property
-    def most_products(self) -> int:
-        """The most products of scores that are tested together."""
-        n_products = int(self.n_informative / _ROWS_PER_PRODUCT)
-        return int(np.clip(n_products, _LEAST_PRODUCTS, _MOST_PRODUCTS))
 
     @abstractmethod
     def covariance(self, scores: Array) -> Array:

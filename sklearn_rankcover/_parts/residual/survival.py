@@ -6,7 +6,7 @@ from ..._design.cox import RiskSets, relative_risks, risk_order
 from ..._design.projection import Projection
 from ..._typing import Array
 from .features import Units
-from .independent import IndependentModel, overfit_factors
+from .independent import MOST_PRODUCTS, IndependentModel, overfit_factors
 from .nested import Order, weighted_products
 
 #: The weight of a row that is censored before any event. Weights must be positive.
@@ -15,6 +15,8 @@ _LEAST_WEIGHT = 1e-9
 #: count as drawn with replacement, which overstates their variance by that fraction.
 _HEAVY_TIE = 0.04
 _MOST_PROBABILITY = 0.99
+#: With fewer events for each category, Cox's tests are anti-conservative.
+_EVENTS_PER_PRODUCT = 10
 
 
 def _overfit_factor(projection: Projection) -> float:
@@ -128,7 +130,8 @@ class CoxModel(IndependentModel):
         order = risk_order(times, projection.strata)
         self.units = Units(np.argsort(order))
         events = 1.0 * events[order]
-        self.n_informative = events.sum()
+        n_products = events.sum() / _EVENTS_PER_PRODUCT
+        self.most_products = int(np.clip(n_products, 2, MOST_PRODUCTS))
         strata = projection.strata[order]
         terms = projection.basis[order]
         self.sets = sets = RiskSets(times[order], events, strata)

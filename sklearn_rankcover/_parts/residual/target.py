@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._design.checks import can_bear
 from ..._design.design import Design
+from ..._design.scores import MOST_DEGREE
 from ..._inputs.table import batches
 from ..._inputs.target import Output
 from ..._ranks.kernels import Ranked
@@ -62,9 +63,11 @@ def _score_batches(model: Model, x: Features) -> Iterator[tuple[Array, Scores]]:
         min(_LEAST_WIDTH, _MOST_BATCH_VALUES // len(units)),
         1,
     )
+    # A number keeps its second degree, and all four beside a target with one score.
+    n_degrees = max(most_scores, MOST_DEGREE if len(model.residuals) == 1 else 2)
     for columns in batches(np.flatnonzero(x.testable & ~x.categorical), width):
         scores = units.scores(take_columns(x.ranked, columns))
-        yield columns, scores._replace(values=scores.values[:, : max(2, most_scores)])
+        yield columns, scores._replace(values=scores.values[:, :n_degrees])
     most_scores = min(most_scores, max(4, _MOST_INDICATOR_VALUES // len(units)))
     for columns in batches(np.flatnonzero(x.testable & x.categorical), 1):
         yield columns, units.proportions(take_columns(x.ranked, columns), most_scores)

@@ -107,10 +107,10 @@ def test_size_where_long_survivors_have_more_visits(rng):
     assert pvalue(shifted, y[patient], subjects=patient) < 1e-3
 
 
-@pytest.mark.parametrize("n_levels", [8, 40, 1_000])
-def test_size_for_categories_with_few_events_each(rng, n_levels):
-    _, y = studies.survival(rng, "unrelated", 120)
-    X = rng.integers(n_levels, size=(120, 400))
+@pytest.mark.parametrize(("n_rows", "n_levels"), [(26, 1_000), (120, 8), (120, 1_000)])
+def test_size_for_categories_with_few_events_each(rng, n_rows, n_levels):
+    _, y = studies.survival(rng, "unrelated", n_rows)
+    X = rng.integers(n_levels, size=(n_rows, 400))
     pvalues = rankcover_score(X, y, categorical_features=np.ones(400, bool))[1]
     assert_size(pvalues, 0.05, 1.2, least=0.7)
     assert pvalues.min() > 0.01 / len(pvalues)
