@@ -82,13 +82,21 @@ def leaves(values):
 
 
 def aligned(values, strata):
-    """Normal scores less their stratum's mean, unless a value has half the rows."""
+    """Normal scores standardised in each stratum, unless a value has half the rows."""
     if 2 * np.unique(values, return_counts=True)[1].max() >= len(values):
         return values
     scores = stats.norm.ppf(stats.rankdata(values) / (len(values) + 1))
     scores = np.rint(scores * 2**24)
+    groups = [scores[strata == own] for own in np.unique(strata)]
+    if len(groups) == 1:
+        return values
+    by_chance = 1 + 2 * math.sqrt(2 / (len(groups) - 1))
+    fraction = np.clip(stats.f_oneway(*groups).statistic / by_chance - 1, 0, 1).round(3)
     sizes = np.bincount(strata)[strata]
-    return (scores * sizes - np.bincount(strata, scores)[strata]) / sizes
+    centred = (scores * sizes - fraction * np.bincount(strata, scores)[strata]) / sizes
+    pooled = (centred**2).sum() / (len(values) - len(groups))
+    ratios = (np.bincount(strata, centred**2)[strata] / pooled + 2) / (sizes + 1)
+    return centred / np.float32(ratios) ** np.float32(fraction / 2)
 
 
 def _log_factor_of_classes(x, classes, depth, a):

@@ -47,6 +47,7 @@ def hybrid_quantile_agreement(paper_folder):
     return np.mean(abs(np.array(found) / table.columns.to_numpy(float) - 1) <= 0.1)
 
 
+@pytest.mark.slow
 def test_cover_quantiles_of_the_paper(paper_folder):
     assert cover_quantile_agreement(paper_folder) >= 0.98
 
@@ -91,6 +92,7 @@ def yeast_shares(data_folder, method):
 @pytest.mark.parametrize(
     ("method", "least"), [("rankcover", [0.13, 0.52]), ("hybrid", [0.10, 0.42])]
 )
+@pytest.mark.slow
 def test_yeast(data_folder, method, least):
     assert (yeast_shares(data_folder, method) >= least).all()
 
@@ -109,6 +111,7 @@ def accuracies(data_folder, name):
 
 @pytest.mark.filterwarnings("ignore:Features .*", "ignore:invalid value")
 @pytest.mark.parametrize("name", ["basehock", "madelon"])
+@pytest.mark.slow
 def test_accuracy_is_at_least_that_of_f_classif(data_folder, name):
     ours, theirs = accuracies(data_folder, name)
     assert ours >= theirs

@@ -4,43 +4,34 @@ Each part has a p-value that is valid alone, and the result is the least p-value
 its weight. The weights add up to at most 1, and depend only on the margins.
 """
 
-import math
-
 import numpy as np
 
 from .._ranks.aligned import has_majority
 from .._ranks.sorting import take_columns, take_rows
 from .._typing import Array
-from .bayes_factor.factor import has_fine_pattern, log_bayes_factor
-from .bayes_factor.strata import LEAST_IN_STRATUM, log_factor_apart
+from .bayes_factor.factor import log_bayes_factor
 from .class_cover.significance import (
     class_cover_alone,
     class_cover_beside_others,
     swapped_log_p,
 )
-from .contingency.tables import Batch, Tables, tabulate
+from .contingency.tables import tabulate
 from .finding import FINDING, keep_better
+from .from_tables import add_factor_beside_table, add_table_tests
 from .paired import cover_alone, paired_test
-from .polynomial.significance import PolynomialTest, breadth
+from .polynomial.sums import breadth
 from .variables import Features, Options, Target
 
-#: The Bayes factor is weak near 5% and steep beyond, so that it needs little weight.
-#: Beside a tabulated null it has so little that the table's numbers stand.
-FACTOR_WEIGHT, FACTOR_WEIGHT_BESIDE_TABLE = 0.02, 1e-6
 #: The mean power over shifts, spreads, stripes and bumps is flat from 0.3 to 0.45.
 CLASS_COVER_WEIGHT = 0.4
 #: A stratum that holds most rows is also tested alone, for what only the cover and the
 #: small-sample laws find. Its weight is this times the fourth power of its fraction of
 #: the rows: a half beside a tiny stratum, and under a tenth once the others matter.
 LARGEST_STRATUM_WEIGHT = 0.5
-#: Its log p fades to 0 as that fraction falls from the first of these to the second.
-_DOMINANT, _NOT_DOMINANT = 0.85, 0.6
-#: A column gets the Bayes factor if it looks this related. That is at most 2.5 times a
-#: tabulated score, so that at its weight it can't win below a score of 4.
-LOG_RELATED, LOG_RELATED_BY_TABLE = math.log(2e-3), math.log(1e-4)
-LOG_SIGNIFICANT = math.log(0.05)
-#: Above this p-value the Bayes factor is seldom above 1, and the information is 0.
-LOG_DESCRIBED = math.log(0.01)
+#: From this fraction on, as with two rows of 20 set apart, its p-value counts in full.
+_DOMINANT = 0.85
+#: Its log p fades to 0 at this fraction, where it has little more than half the rows.
+_NOT_DOMINANT = 0.6
 #: Results are rounded to this many bits, so that they don't depend on the order in
 #: which a block's sums were added up.
 _N_BITS = 34
@@ -118,69 +109,6 @@ def _add_largest_stratum(
     return weights
 
 
-def _looks_related(tables: Tables, test: PolynomialTest) -> Array:
-    """Tell where the Bayes factor may be large. Skipping it is conservative."""
-    if tables.x.categorical:  # a few of many categories hardly show in a sum of squares
-        return np.ones(len(tables.n_rows), bool)
-    is_related = test.least_rough_log_p < LOG_RELATED
-    if not tables.y.categorical and tables.stratum_sizes is None:
-        is_related |= has_fine_pattern(tables)
-    return is_related
-
-
-def _add_bayes_factor(
-    found: Array, batch: Batch, wanted: Array, weights: Array, strata: Array | None
-) -> None:
-    """Measure the information of the columns in ``wanted``, and test by it."""
-    tables = batch.tables
-    log_e = np.full(len(wanted), -np.inf)
-    if tables.stratum_sizes is not None:
-        # Each stratum has a price, which small ones can't repay.
-        n_strata = np.count_nonzero(tables.stratum_sizes, axis=1)
-        wanted = wanted & (tables.n_rows >= LEAST_IN_STRATUM * n_strata)
-    if wanted.any():
-        log_e[wanted] = log_bayes_factor(tables, np.flatnonzero(wanted))
-    if strata is not None:
-        to_beat = np.maximum(log_e, -found["log_p"][batch.columns])
-        apart = log_factor_apart(batch, strata, to_beat)
-        log_e = np.logaddexp(log_e, apart) - math.log(2)
-    found["information"][batch.columns] = log_e.clip(0) / tables.n_rows
-    log_p = -log_e - np.log(weights.clip(1e-300))
-    # A weaker result would count only where the screen happened to let it through.
-    is_clear = (weights > 0) & (log_p < LOG_SIGNIFICANT)
-    keep_better(found, batch.columns[is_clear], log_p[is_clear])
-
-
-def _add_table_tests(
-    found: Array, batch: Batch, weights: Array, y: Target, options: Options
-) -> None:
-    """Share the weight between the polynomial rank test and the Bayes factor."""
-    has_factor = options.method in ("hybrid", "adaptive")
-    sums = "nested" if has_factor else "distance"
-    test = PolynomialTest(batch.tables, sums, y.may_be_ordinal)
-    found["trend"][batch.columns] = test.components.trend
-    factor_weights = FACTOR_WEIGHT * weights * test.breadth * ~test.is_complete
-    factor_weights *= has_factor
-    log_weights = np.log(weights - factor_weights)
-
-    def add_polynomial_test() -> None:
-        log_p = test.log_p(found["log_p"][batch.columns] + log_weights)
-        keep_better(found, batch.columns, log_p - log_weights)
-
-    # Each may spare the other's costly step: the saddlepoint, or the strata's factors.
-    if y.strata is not None:
-        add_polynomial_test()
-    if has_factor or options.describes:
-        wanted = _looks_related(batch.tables, test)
-        wanted |= found["log_p"][batch.columns] < (
-            LOG_DESCRIBED if options.describes else LOG_RELATED
-        )
-        wanted &= (factor_weights > 0) | options.describes
-        _add_bayes_factor(found, batch, wanted, factor_weights, y.strata)
-    if y.strata is None:
-        add_polynomial_test()
-
-
 def information(x: Features, wanted: Array, y: Target) -> Array:
     """Give the log Bayes factor per row of the columns in a mask, and 0 for the rest.
 
@@ -210,15 +138,8 @@ def find(x: Features, y: Target, options: Options) -> Array:
             left = 1 - _add_cover(found, x, y, options)
             left -= _add_largest_stratum(found, x, y, options)
         for batch in tabulate(x, x.testable & (left > 0), y):
-            _add_table_tests(found, batch, left[batch.columns], y, options)
-        has_factor = options.method in ("hybrid", "adaptive")
-        if has_factor or options.describes:
-            most = LOG_DESCRIBED if options.describes else LOG_RELATED_BY_TABLE
-            is_related = (left == 0) & (found["log_p"] < most)
-            for batch in tabulate(x, is_related, y):
-                weights = np.full(len(batch.columns), FACTOR_WEIGHT_BESIDE_TABLE)
-                wanted = np.ones(len(weights), bool)
-                _add_bayes_factor(found, batch, wanted, weights * has_factor, y.strata)
+            add_table_tests(found, batch, left[batch.columns], y, options)
+        add_factor_beside_table(found, x, left == 0, y, options)
     has_table = left > 0
     found["log_p"][has_table] = _rounded(found["log_p"][has_table])
     return found

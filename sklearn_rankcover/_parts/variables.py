@@ -20,13 +20,18 @@ class Options(NamedTuple):
     method: str
     disk: Disk
     seed: int
-    #: Whether to measure each related column's information and trend in any case.
+    #: Whether to measure each related column's information in any case.
     describes: bool = False
 
     @property
     def cover_only(self) -> bool:
         """Whether every feature is covered, however many ties must be broken."""
         return self.method in ("rankcover", "auc")
+
+    @property
+    def has_bayes_factor(self) -> bool:
+        """Whether the Bayes factor is a part of the test."""
+        return self.method in ("hybrid", "adaptive")
 
 
 class Target:

@@ -11,6 +11,9 @@ from .sorting import level_sizes, missing_cells, rank_dense, take_columns
 
 #: Scores are whole multiples of this, so that their sums over 2**25 rows are exact.
 _SCORE_UNIT = 2.0**-24
+#: The pooled variance counts as this many degrees of freedom in that of a stratum: twice
+#: as many as a pair has, and few beside those of a batch.
+_PRIOR_DOF = 2
 
 
 @kernel
@@ -62,22 +65,71 @@ def mid_ranks_by_row(x: Ranked, n_rows: int) -> Array:
     return out
 
 
-def _less_stratum_means(scores: Array, strata: Array) -> Array:
-    """Centre whole numbers, of shape (n_columns, n_rows), in each stratum."""
+def _alignment(scores: Array, sums: Array, sizes: Array) -> Array:
+    """Give the fraction of the strata's means to subtract, from 0 to 1.
+
+    Subtracting means that differ only by chance would blur a fine pattern. So it is 0
+    until their F ratio is 2 standard deviations above 1, and is 1 from twice that.
+
+    Parameters
+    ----------
+    scores : ndarray of shape (n_columns, n_rows)
+        The scores, with 0 for a missing value.
+    sums, sizes : ndarray of shape (n_columns, n_strata)
+        Their sum and their number in each stratum.
+    """
+    n_rows = sizes.sum(axis=1)
+    n_strata = np.count_nonzero(sizes, axis=1)
+    explained = (sums**2 / sizes.clip(1)).sum(axis=1)
+    between = (explained - sums.sum(axis=1) ** 2 / n_rows) / (n_strata - 1).clip(1)
+    within = (np.einsum("ij,ij->i", scores, scores) - explained) / (
+        n_rows - n_strata
+    ).clip(1)
+    by_chance = 1 + 2 * np.sqrt(2 / (n_strata - 1).clip(1))
+    # Rounded, so that the order of a sum can't move a row across a tie.
+    return np.clip(between / (within.clip(1) * by_chance) - 1, 0, 1).round(3)
+
+
+def _sum_by_stratum(values: Array, strata: Array) -> Array:
+    """Sum (n_columns, n_rows) values into (n_columns, n_strata), skipping NaN."""
     n_strata = strata.max() + 1
-    groups = strata + n_strata * np.arange(len(scores))[:, None]
-    present = ~np.isnan(scores)
-    if present.all():
-        sums = np.bincount(groups.ravel(), scores.ravel())
-        sizes = np.bincount(strata)[strata]
-    else:
-        sums = np.bincount(groups.ravel(), np.where(present, scores, 0).ravel())
-        sizes = np.bincount(groups.ravel(), present.ravel()).clip(1).take(groups)
+    groups = strata + n_strata * np.arange(len(values))[:, None]
+    if np.isnan(values).any():
+        values = np.nan_to_num(values)
+    return np.bincount(groups.ravel(), values.ravel()).reshape(-1, n_strata)
+
+
+def _standardise(scores: Array, strata: Array) -> tuple[Array, Array]:
+    """Give the columns whose strata differ, and their scores centred and scaled in each.
+
+    Strata that lie apart take narrow ranges of the scores, the middle ones most of all.
+    So each is divided by its standard deviation, shrunk toward the pooled one. That
+    keeps the order of the differences in pairs.
+    """
+    is_present = ~np.isnan(scores)
+    sums = _sum_by_stratum(scores, strata)
+    sizes = np.broadcast_to(np.bincount(strata), sums.shape)
+    if not is_present.all():
+        sizes = _sum_by_stratum(1.0 * is_present, strata)
+    fractions = _alignment(np.where(is_present, scores, 0), sums, sizes)
+    columns = np.flatnonzero(fractions)
+    if not len(columns):
+        return columns, scores[columns]
+    fractions = fractions[columns, None]
+    sizes = sizes[columns].clip(1)
+    sizes_by_row = sizes.take(strata, axis=1)
     # With one division of exact terms, what is equal in theory comes out equal.
-    centred: Array = scores * sizes
-    centred -= sums.take(groups)
-    centred /= sizes
-    return centred
+    centred: Array = scores[columns] * sizes_by_row
+    centred -= (fractions * sums[columns]).take(strata, axis=1)
+    centred /= sizes_by_row
+    squares = _sum_by_stratum(centred**2, strata)
+    pooled = squares.sum(axis=1) / (sizes - 1).sum(axis=1).clip(1)
+    ratios = (squares / pooled[:, None].clip(1) + _PRIOR_DOF) / (sizes - 1 + _PRIOR_DOF)
+    # Single precision is vectorised, and hides the order in which the squares were added.
+    centred /= (ratios.astype(np.float32) ** (fractions / 2).astype(np.float32)).take(
+        strata, axis=1
+    )
+    return columns, centred
 
 
 def _normal_scores(ranks: Array, n_rows: Array) -> Array:
@@ -104,7 +156,7 @@ def has_majority(x: Ranked) -> Array:
 
 
 def align(x: Ranked, strata: Array) -> Ranked:
-    """Rank each row's normal score less the mean of its stratum.
+    """Rank each row's normal score, standardised within its stratum.
 
     These are the aligned ranks of Hodges and Lehmann (1962). Strata that lie far apart
     then share the same bins, and a pair is scored by the size of its difference, as in
@@ -116,7 +168,11 @@ def align(x: Ranked, strata: Array) -> Ranked:
         return x
     ranks = mid_ranks_by_row(take_columns(x, columns), len(strata))
     scores = _normal_scores(ranks, x.n_rows[columns])
-    aligned = rank_dense(_less_stratum_means(scores, strata))
+    differing, scores = _standardise(scores, strata)
+    columns = columns[differing]
+    if not len(columns):
+        return x
+    aligned = rank_dense(scores)
     if len(columns) == len(x.order):
         return aligned
     out = Ranked(*(field.copy() for field in x))

@@ -25,6 +25,7 @@ def batches(rng, sizes, n_features):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_size_in_six_batches(rng, method):
     X, y, batch = batches(rng, [50] * 6, 10_000)
     assert np.mean(rankcover_score(X[:, :99], y, method=method)[1] < 0.05) > 0.9
@@ -36,6 +37,7 @@ def test_size_in_six_batches(rng, method):
 @pytest.mark.parametrize("sizes", [[40] * 6, [5] * 40, [150, 1, 2, 3, 4, 9]], ids=str)
 @pytest.mark.parametrize("classes", [False, True])
 @pytest.mark.parametrize("counts", [False, True])
+@pytest.mark.slow
 def test_size_with_classes_missing_values_and_tiny_strata(rng, sizes, classes, counts):
     X, y, batch = batches(rng, sizes, 5_000)
     X = np.where(rng.random(X.shape) < 0.1, np.nan, X.clip(0).round() if counts else X)
@@ -179,6 +181,13 @@ def test_strata_that_lie_far_apart_lose_nothing(rng):
     near = scores(X, y < 10, strata=strata)
     apart = scores(X + 100 * strata[:, None], y < 10, strata=strata)
     assert np.median(apart) > 0.85 * np.median(near) > 10
+
+
+def test_irrelevant_strata_keep_most_of_a_fine_wave(rng):
+    y = rng.random(600)
+    X = (np.sin(16 * np.pi * y)[:, None] + rng.normal(size=(600, 9))).round()
+    in_strata = scores(X, y, strata=rng.integers(10, size=600))
+    assert np.median(in_strata) > 0.75 * np.median(scores(X, y)) > 10
 
 
 def test_a_few_small_strata_pay_for_their_few_outcomes():

@@ -123,6 +123,7 @@ def ranges_over_seeds(X, y, n_seeds=20):
 
 
 @pytest.mark.parametrize("classes", [False, True])
+@pytest.mark.slow
 def test_rounded_columns_are_stable(rng, classes):
     y = rng.normal(size=600)
     X = 0.25 * y[:, None] ** np.repeat([1, 2], 10) + rng.normal(size=(600, 20))
@@ -134,6 +135,7 @@ def test_rounded_columns_are_stable(rng, classes):
 @pytest.mark.parametrize(
     ("name", "target"), [("titanic", "survived"), ("ames", "SalePrice")]
 )
+@pytest.mark.slow
 def test_real_tables_are_stable(data_folder, name, target):
     X = pd.read_csv(data_folder / f"{name}.csv")
     y = X.pop(target)

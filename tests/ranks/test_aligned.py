@@ -24,7 +24,7 @@ def test_mid_ranks_are_scipys(rng, container):
 def test_aligned_ranks(rng, missing):
     strata = rng.integers(4, size=50)
     x = rng.normal(size=50) + strata
-    X = np.array([x, x.round(), x.clip(2)])
+    X = np.array([x, x.round(), x.clip(2), x - strata, x - 0.45 * strata])
     X[rng.random(X.shape) < missing] = np.nan
     found = mid_ranks_by_row(align(rank_dense(X), strata), 50)
     for own, values in zip(found, X, strict=True):

@@ -54,6 +54,17 @@ class CellScores(NamedTuple):
         squares = np.einsum("abt,abt,bt->at", self.scores, self.scores, self.drawn)
         return squares / self.drawn.sum(axis=0)
 
+    def concentration_lead(self) -> Array:
+        """Give by how much the variance is more concentrated in the kept side's bins.
+
+        Rows should keep that side: drawing it would let rare bins grow without limit.
+        """
+        first, second = (
+            (own.kept * own.row_variances() ** 2).sum(axis=0)
+            for own in (self, self.transposed())
+        )
+        return (first - second) / (first + second).clip(1e-300)
+
     def variances(self) -> Array:
         """Give each table's exact variance of T, from centred scores."""
         total = (self.kept * self.row_variances()).sum(axis=0)

@@ -1,4 +1,4 @@
-"""The polynomial rank test of some tables: its sums of squares, and their weights."""
+"""The p-value of the polynomial rank test, from those of its sums of squares."""
 
 import math
 
@@ -8,35 +8,24 @@ from scipy import special
 from ..._typing import Array
 from ..contingency.margins import Margin
 from ..contingency.tables import Tables
-from .components import Components, measure_components
+from .components import measure_components
 from .exact import exact_log_p
-from .nested import DEGREES, TREND_WEIGHTS, WEIGHTS, log_overlap, weights_in_use
+from .nested import DEGREES, log_overlap
 from .permutation import permutation_log_p
-from .scores import LEAST_EFFECTIVE_ROWS, N_DEGREES, distance_weights
 from .sides import Side
-from .statistic import Statistic
+from .sums import (
+    Sum,
+    breadth,
+    distance_statistic,
+    nested_sums,
+    ordinal_sums,
+    sums_over_bins,
+    up_to,
+)
 
 #: A sum whose p-value over its weight is above this keeps the limiting law. The union
 #: takes up to a fifth off a p-value, so that every level up to 0.1 is refined.
 _GATE = 0.13
-#: The weight of a numeric variable's bins, taken as categories. They see waves that are
-#: too fine for the polynomials, and then have a p-value that needs little weight.
-_BINS_WEIGHT = 0.02
-#: The weight of a trend over classes that may be ordinal. It keeps 80% of the power of
-#: an ordinal score, and costs true classes 0.1 in score.
-_ORDINAL_WEIGHT = 0.2
-#: Three classes have two degrees of freedom, and keep most of the power of one.
-_LEAST_ORDINAL_CLASSES = 4
-#: From this many rows per group, a change of spread of a half is about as easy to find
-#: as a medium shift. In fewer, little but a shift can be found.
-_ROWS_FOR_ANY_SHAPE = 64
-#: The other tests always keep this fraction of their weight, at a cost of 1.3 in score.
-_LEAST_BREADTH = 0.05
-
-
-def breadth(rows_per_group: Array) -> Array:
-    """Give the fraction of their weight that all tests but that of a shift keep."""
-    return np.clip((rows_per_group / _ROWS_FOR_ANY_SHAPE) ** 1.5, _LEAST_BREADTH, 1)
 
 
 def _side(margin: Margin) -> Side:
@@ -45,22 +34,6 @@ def _side(margin: Margin) -> Side:
         if margin.categorical
         else Side.of_polynomials(margin)
     )
-
-
-def _up_to(components: Components, degree: int) -> Statistic:
-    first, second = (1.0 * (np.arange(n) < degree) for n in components.dof.shape[1:])
-    return Statistic(components, first, second)
-
-
-def _distance_statistic(components: Components) -> Statistic:
-    """Weigh the squares as the distance covariance of the mid-ranks does."""
-    first, second = (
-        np.ones(side.dof.shape)
-        if side.scores is None
-        else distance_weights(side.margin.counts, side.scores)
-        for side in (components.first, components.second)
-    )
-    return Statistic(components, first, second)
 
 
 class PolynomialTest:
@@ -93,72 +66,28 @@ class PolynomialTest:
         )
         #: Whether the table is 2 x 2, so that one exact test says all there is to say.
         self.is_complete = (n_bins == 2).all(axis=0) & (tables.stratum_sizes is None)
-        self._statistics: list[Statistic] = []
-        self._weights: list[Array] = []
         self._n_nested = len(DEGREES) if sums == "nested" else 1
+        whole = np.ones(len(tables.n_rows))
         if sums == "nested":
-            self._add_nested()
-            self._add_bins(x, y)
+            first, *others = nested_sums(self.components, self.breadth)
+            over_bins = sums_over_bins(tables, x, y, self.breadth)
+            weight = first.weight - sum(own.weight for own in over_bins)
+            chosen = [Sum(first.statistic, weight), *others, *over_bins]
         elif sums == "distance":
-            self._add(_distance_statistic(self.components), np.ones(len(tables.n_rows)))
+            chosen = [Sum(distance_statistic(self.components), whole)]
         else:
-            self._add(_up_to(self.components, 1), np.ones(len(tables.n_rows)))
-        if may_be_ordinal and y.scores is None:
-            self._add_ordinal(x)
-        self._look()
-
-    def _add(self, statistic: Statistic, weight: Array) -> None:
-        """Add a sum, whose weight the others give up in proportion."""
-        weight = weight * (statistic.mean > 1e-6)
-        self._weights = [own * (1 - weight) for own in self._weights] + [weight]
-        self._statistics.append(statistic)
-
-    def _add_nested(self) -> None:
-        self._statistics = [_up_to(self.components, degree) for degree in DEGREES]
-        dof = np.array([statistic.mean for statistic in self._statistics])
-        usual = WEIGHTS if self.tables.stratum_sizes is None else TREND_WEIGHTS
-        self._weights = list(weights_in_use(dof, usual[:, None] * self.breadth))
-        self._weights[0] = self._weights[0] * (dof[0] > 1e-6)
-
-    def _add_bins(self, x: Side, y: Side) -> None:
-        """Add each numeric side's bins against the other's first degree."""
-        # The polynomials span any function of up to N_DEGREES + 1 bins.
-        sides = x, y
-        # Nor can a wave be seen in strata of a few rows.
-        sizes = self.tables.stratum_sizes
-        rows_per_stratum = np.inf
-        if sizes is not None:
-            rows_per_stratum = np.einsum("cs,cs->c", sizes, sizes) / self.tables.n_rows
-        is_fine = [
-            (side.margin.n_bins > N_DEGREES + 1)
-            & (side.scores is not None)
-            & (rows_per_stratum > N_DEGREES + 1)
-            for side in sides
+            chosen = [Sum(up_to(self.components, 1), whole)]
+        ordinal = ordinal_sums(tables, x) if may_be_ordinal and y.scores is None else []
+        kept = whole - sum(own.weight for own in ordinal)
+        weights = [kept * own.weight for own in chosen] + [
+            own.weight for own in ordinal
         ]
-        for index in np.flatnonzero(np.any(is_fine, axis=1)):
-            own = [side.first_degree() for side in sides]
-            own[index] = Side.of_indicators(sides[index].margin)
-            statistic = _up_to(measure_components(self.tables, *own), 1)
-            weight = _BINS_WEIGHT * self.breadth * is_fine[index]
-            weight *= statistic.mean > 1e-6
-            # Taken from the first sum alone, so that x and y are treated alike.
-            weight *= self._weights[0] > 0
-            self._weights[0] = self._weights[0] - weight
-            self._weights.append(weight)
-            self._statistics.append(statistic)
-
-    def _add_ordinal(self, x: Side) -> None:
-        margin = self.tables.y
-        has_enough = margin.n_bins >= _LEAST_ORDINAL_CLASSES
-        # As for a polynomial, a trend that rests on a few rows would only take weight.
-        n_outside_mode = self.tables.n_rows - x.margin.counts.max(axis=1)
-        has_enough &= n_outside_mode >= LEAST_EFFECTIVE_ROWS
-        if has_enough.any():
-            y = Side.of_polynomials(margin).first_degree()
-            components = measure_components(self.tables, x.first_degree(), y)
-            # Classes of a few rows each are seldom a score, and need all their weight.
-            weight = _ORDINAL_WEIGHT * breadth(4 * self.tables.n_rows / margin.n_bins)
-            self._add(_up_to(components, 1), weight * has_enough)
+        self._statistics = [own.statistic for own in chosen + ordinal]
+        # In strata, a sum may have nothing that varies.
+        self._weights = np.array(weights) * [
+            own.mean > 1e-6 for own in self._statistics
+        ]
+        self._look()
 
     def _look(self) -> None:
         """Find each sum's p-value by the quick laws, or exactly where that is quick."""
@@ -203,7 +132,7 @@ class PolynomialTest:
 
         Where the result can't be below the log p ``to_beat``, it may be given as 0.
         """
-        weights = np.array(self._weights)
+        weights = self._weights
         log_weights = np.log(weights.clip(1e-300))
         weighted = self._log_p - log_weights
         is_rough = self._is_rough.copy()

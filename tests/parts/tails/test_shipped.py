@@ -30,6 +30,7 @@ def test_tables_are_small():
 
 
 @pytest.mark.parametrize("n", [4, 8, 11, np.inf])
+@pytest.mark.slow
 def test_generator_rebuilds_the_shipped_curves(n):
     built = generate.limits() if n == np.inf else generate.tabulate(n)
     for name, (knots, log_p) in built.items():
@@ -92,6 +93,7 @@ def test_smallest_sizes_are_exact(n):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n", [8, 13, 21, 64, 65, 101, 116, 400])
+@pytest.mark.slow
 def test_calibration(method, n):
     X = random_permutations(min(100_000, 8_000_000 // n), n, seed=1).T
     _, pvalues = rankcover_score(X, np.arange(n), method=method)
@@ -102,6 +104,7 @@ def test_calibration(method, n):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("n", [25, 70])
+@pytest.mark.slow
 def test_deep_tail_against_splitting(method, n):
     def score(permutations):
         return scores(permutations.T, np.arange(n), method=method)
@@ -114,6 +117,7 @@ def test_deep_tail_against_splitting(method, n):
 
 
 @pytest.mark.parametrize("n", [65, 78])
+@pytest.mark.slow
 def test_fitted_cover_holds_at_1e_12_where_the_radius_has_just_grown(n):
     draws, rng = random_permutations(1_500, n, seed=3), np.random.RandomState(3)
     tail = split_tail(generate.negative_cover, draws, floor=1e-12, n_swaps=50, rng=rng)
