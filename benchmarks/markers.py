@@ -98,14 +98,12 @@ def agreement():
 
 
 def validity():
-    """Type I error rate over alpha, at 0.05 / 0.001 / 0.00001, in 2,000 rows."""
+    """Type I error rate over alpha, at 0.05 / 0.001, in 2,000 rows."""
     rng = np.random.default_rng(0)
     y = rng.permutation(np.repeat(range(12), [10] * 10 + [400, 1_500]))
 
     def ratios(pvalues):
-        return " / ".join(
-            f"{np.mean(pvalues <= a) / a:.1f}" for a in (0.05, 1e-3, 1e-5)
-        )
+        return " / ".join(f"{np.mean(pvalues <= a) / a:.1f}" for a in (0.05, 1e-3))
 
     def row(mean):
         X = rng.poisson(mean, size=(2_000, 20_000)).astype(np.float32)
