@@ -72,8 +72,7 @@ def to_floats(values: Array) -> Array:
             np.where(np.ma.getmaskarray(values), np.nan, floats)
         )
     if values.dtype.kind in "mM":
-        missing = np.isnat(values)
-        return to_floats(np.ma.array(values.astype(np.int64) * ~missing, mask=missing))
+        return np.array([_times_to_floats(times) for times in values])
     if values.dtype.itemsize > 8:  # extended precision
         floats = np.empty(values.shape)
         rounded = np.ones(len(values), bool)
@@ -85,6 +84,20 @@ def to_floats(values: Array) -> Array:
     for row in np.flatnonzero(rounded):
         levels, ranks = np.unique(values[row], return_inverse=True)
         floats[row] = _order_preserving_floats(levels)[ranks]
+    return floats
+
+
+def _times_to_floats(times: Array) -> Array:
+    """Convert dates or durations to floats that keep their spacing.
+
+    The spacing matters for a covariate. Nanoseconds since 1970 have more digits than a
+    float, but they are replaced by ranks only if rounding would merge two times.
+    """
+    present = ~np.isnat(times)
+    ticks, codes = np.unique(times[present].astype(np.int64), return_inverse=True)
+    levels = ticks.astype(float)
+    floats = np.full(len(times), np.nan)
+    floats[present] = levels[codes] if (np.diff(levels) > 0).all() else codes
     return floats
 
 

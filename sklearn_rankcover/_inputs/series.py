@@ -101,6 +101,8 @@ def _read_pandas(series: Any, reading: Reading) -> Column:
         values = np.full(len(series), np.nan)
         values[present] = read_array(series[present].to_numpy(), reading).values
         return Column(values, "number")
+    if isinstance(dtype, pd.DatetimeTZDtype):
+        return read_array(series.dt.tz_convert(None).to_numpy(), reading)
     if dtype.kind in "mM":
         return _from_codes(series.factorize(sort=True)[0], ordered=True)
     return read_array(series.to_numpy(dtype=object), reading)
@@ -124,12 +126,12 @@ def read_series(series: Any, reading: Reading) -> Column:
     if dtype in (nw.Categorical, nw.Enum):
         codes = series.to_physical().cast(int).fill_null(-1).to_numpy()
         return _from_codes(codes, ordered=dtype == nw.Enum)
-    if dtype.is_temporal() or dtype.is_decimal():
+    if dtype == nw.Time or dtype.is_decimal():
         return Column(column.rank("dense").cast(nw.Float64).to_numpy(), "order")
-    if dtype.is_float() or dtype in NUMPY_INTEGERS:
+    if dtype.is_float() or dtype.is_temporal() or dtype in NUMPY_INTEGERS:
         values = np.full(len(column), np.nan)
         present = read_array(column.drop_nulls().to_numpy(), reading)
         values[~column.is_null().to_numpy()] = present.values
-        return Column(values, "number")
+        return Column(values, present.kind)
     objects = map(_interval_as_pair, column.to_list())
     return read_array(np.fromiter(objects, object, len(column)), reading)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -103,3 +104,31 @@ def test_numbers_read_as_text_warn(library):
     X = library.DataFrame({"price": ["1,5", "12 ", "n/a", "-3.25"] * 30})
     with pytest.warns(UserWarning, match="'price'.*read as numbers"):
         assert scores(X, Y) == scores(X, Y, categorical_features=["price"])
+
+
+DAYS = pd.Series(pd.Timestamp("2020") + pd.to_timedelta(CODES**3, "D"))
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        DAYS.dt.as_unit("s"),
+        DAYS.dt.as_unit("ns"),
+        DAYS.dt.as_unit("ns").dt.tz_localize("Asia/Tokyo"),
+        DAYS - DAYS.min(),
+        pl.from_pandas(DAYS),
+        pl.from_pandas(DAYS).dt.date(),
+        pl.from_pandas(DAYS).dt.replace_time_zone("UTC"),
+        pa.array(DAYS.dt.tz_localize("UTC")),
+        pa.array(DAYS.dt.date),
+    ],
+)
+def test_dates_keep_their_spacing_as_covariates(rng, dates):
+    X = rng.normal(size=(N, 3))
+    expected = scores(X, Y, covariates=CODES**3)
+    assert_allclose(scores(X, Y, covariates=dates), expected, atol=1e-4)
+
+
+def test_times_a_nanosecond_apart_stay_distinct():
+    times = np.datetime64("2020-01-01", "ns") + CODES
+    assert scores(times[:, None], Y) == scores(CODES[:, None], Y)
