@@ -113,4 +113,4 @@ def test_size_for_categories_with_few_events_each(rng, n_rows, n_levels):
     X = rng.integers(n_levels, size=(n_rows, 400))
     pvalues = rankcover_score(X, y, categorical_features=np.ones(400, bool))[1]
     assert_size(pvalues, 0.05, 1.2, least=0.7)
-    assert pvalues.min() > 0.01 / len(pvalues)
+    assert_size(pvalues, 0.005, 1.2)
