@@ -11,8 +11,8 @@ from .sorting import level_sizes, missing_cells, rank_dense, take_columns
 
 #: Scores are whole multiples of this, so that their sums over 2**25 rows are exact.
 _SCORE_UNIT = 2.0**-24
-#: The pooled variance counts as this many degrees of freedom in that of a stratum: twice
-#: as many as a pair has, and few beside those of a batch.
+#: The pooled variance counts as this many degrees of freedom in that of a stratum:
+#: twice as many as a pair has, and few beside those of a batch.
 _PRIOR_DOF = 2
 
 
@@ -100,7 +100,7 @@ def _sum_by_stratum(values: Array, strata: Array) -> Array:
 
 
 def _standardise(scores: Array, strata: Array) -> tuple[Array, Array]:
-    """Give the columns whose strata differ, and their scores centred and scaled in each.
+    """Give the columns whose strata differ, and their scores standardised in each.
 
     Strata that lie apart take narrow ranges of the scores, the middle ones most of all.
     So each is divided by its standard deviation, shrunk toward the pooled one. That
@@ -125,7 +125,7 @@ def _standardise(scores: Array, strata: Array) -> tuple[Array, Array]:
     squares = _sum_by_stratum(centred**2, strata)
     pooled = squares.sum(axis=1) / (sizes - 1).sum(axis=1).clip(1)
     ratios = (squares / pooled[:, None].clip(1) + _PRIOR_DOF) / (sizes - 1 + _PRIOR_DOF)
-    # Single precision is vectorised, and hides the order in which the squares were added.
+    # Single precision is vectorised, and hides the order in which squares were added.
     centred /= (ratios.astype(np.float32) ** (fractions / 2).astype(np.float32)).take(
         strata, axis=1
     )
