@@ -16,6 +16,7 @@ from .saddlepoint import (
     twice_conditional_rate,
     two_sided_square,
 )
+from .sparse_tables import three_moment_log_p
 from .statistic import Statistic
 from .strata_tail import log_p_in_strata
 
@@ -116,6 +117,9 @@ def _without_strata(
             enough = _value_beyond(least[chosen], statistic, columns[chosen]) / to_value
             value = to_value * twice_conditional_rate(own, t[chosen], enough)
             log_p[chosen] = statistic.limiting_log_p(value, columns[chosen])
+    if not is_one.all():
+        by_moments = three_moment_log_p(statistic, columns[~is_one])
+        log_p[~is_one] = np.minimum(log_p[~is_one], by_moments)
     return _allow_for_table(np.maximum(log_p, least), statistic, columns)
 
 

@@ -75,6 +75,16 @@ class Side(NamedTuple):
         cubes = np.einsum("cpj,cpj->c", triples, triples)
         return Moments(trace, square, diagonal, cubes)
 
+    def leverages(self, weights: Array, columns: Array) -> Array:
+        """Give the A_ii of ``Moments`` for a row of each bin, or 0 for an empty bin."""
+        if self.scores is not None:
+            return np.asarray(
+                np.einsum("cj,cja->ca", weights, self.scores[columns] ** 2)
+            )
+        counts = self.margin.counts[columns]
+        n = counts.sum(axis=1, keepdims=True)
+        return (counts > 0) * (1 / counts.clip(1) - 1 / n)
+
     def coarseness(self, columns: Array) -> Array:
         """Give the size-weighted mean step of the ranks over their range, or else 1."""
         if self.scores is None:

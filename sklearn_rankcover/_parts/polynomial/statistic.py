@@ -9,7 +9,7 @@ from ..tails.beta import log_beta_tail
 from ..tails.chi_square import chi_square_log_p, weighted_log_p
 from ..tails.pearson import log_gamma_tail
 from .components import Components
-from .sides import Moments
+from .sides import Moments, Side
 
 #: The beta law lowers log p by at most this much, a factor of 1,000. It matches only
 #: two moments, and would give p = 0 at the end of its range.
@@ -100,6 +100,12 @@ class Statistic:
         log_p[several] = weighted_log_p(values[several], weights[several], dof)
         return log_p
 
+    def weighted_sides(self, columns: Array) -> list[tuple[Side, Array]]:
+        """Give each side, with the weights of its degrees in some columns."""
+        sides = self.components.first, self.components.second
+        weights = (own[columns] for own in self._side_weights)
+        return list(zip(sides, weights, strict=True))
+
     def coarseness(self, columns: Array) -> Array:
         """Give the product of both sides' coarseness, which is 1 for a 2 x 2 table."""
         first, second = self.components.first, self.components.second
@@ -119,8 +125,7 @@ class Statistic:
         dof = self.dof[columns]
         sides = self.components.first, self.components.second
         x, y = (
-            side.moments(weights[columns], columns)
-            for side, weights in zip(sides, self._side_weights, strict=True)
+            side.moments(own, columns) for side, own in self.weighted_sides(columns)
         )
         coarseness = self.coarseness(columns)
         # Yates's correction: half of what one exchange of two rows can add to U.
@@ -132,7 +137,7 @@ class Statistic:
         )
         value = np.where(is_ordered, corrected, value)
         q = value / scale
-        variance = _permutation_variance(n, x, y) / scale**2
+        variance = permutation_variance(n, x, y) / scale**2
         limit = self.limiting_log_p(value, columns)
         error = _edgeworth_error(q, dof, variance, n * x.cubes * y.cubes / scale**3)
         # The error of leaving out that correction, which more degrees of freedom blur.
@@ -145,7 +150,7 @@ class Statistic:
         return Approximation(log_p, (error > _NEGLIGIBLE) | (limit < _LEAST_LOG_P))
 
 
-def _permutation_variance(n: Array, x: Moments, y: Moments) -> Array:
+def permutation_variance(n: Array, x: Moments, y: Moments) -> Array:
     """Give Q's exact variance without strata (Kazi-Aoual et al., 1995)."""
     spherical = 2 / ((n + 1) * (n - 2))
     diagonal = (n - 1) / ((n + 1) * n * (n - 2) * (n - 3))

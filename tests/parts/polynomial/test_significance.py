@@ -15,7 +15,7 @@ from sklearn_rankcover._parts.polynomial.saddlepoint import (
     twice_conditional_rate,
 )
 from sklearn_rankcover._parts.polynomial.significance import PolynomialTest
-from sklearn_rankcover._parts.polynomial.statistic import _permutation_variance
+from sklearn_rankcover._parts.polynomial.statistic import permutation_variance
 
 from ... import naive
 from ...helpers import assert_size, scores, tables_of
@@ -43,7 +43,7 @@ def test_the_variance_is_that_over_all_permutations(kinds):
         for side in (components.first, components.second)
     ]
     assert statistic.value.mean() == pytest.approx(statistic.mean[0])
-    assert _permutation_variance(np.array([7.0]), *moments) == pytest.approx(
+    assert permutation_variance(np.array([7.0]), *moments) == pytest.approx(
         statistic.value.var()
     )
 
@@ -108,6 +108,16 @@ def test_tiny_categories_do_not_make_the_beta_law_too_light(rng, sizes):
     pvalues = polynomial_p(X, np.arange(len(x)), categorical=True)
     assert_size(pvalues, 0.003, 1.1)
     assert_size(pvalues, 0.05, 1.1, least=0.3)
+
+
+@pytest.mark.parametrize(("n", "n_levels", "n_classes"), [(100, 10, 10), (600, 60, 20)])
+def test_tables_of_nearly_empty_cells_spend_much_of_their_level(
+    rng, n, n_levels, n_classes
+):
+    X = rng.permuted(np.tile(np.arange(n) % n_levels, (4_000, 1)), axis=1).T
+    pvalues = polynomial_p(X, np.arange(n) % n_classes, categorical=True, classes=True)
+    assert_size(pvalues, 0.05, 1.05, least=0.7)
+    assert_size(pvalues, 0.002, 1.1)
 
 
 def test_the_observed_table_counts_toward_its_p_value():
