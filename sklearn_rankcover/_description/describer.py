@@ -11,8 +11,8 @@ from .._inputs.target import Output
 from .._parts import choice
 from .._parts.contingency.bins import bin_categories, bin_ranks
 from .._parts.residual.effects import Effects
-from .._parts.residual.features import take_columns
 from .._parts.variables import Features, Target
+from .._ranks.sorting import take_columns
 from .._typing import Array
 from .aligned import Alignment
 from .binned import MOST_CATEGORIES, Correlated, bin_order, bin_target
@@ -194,6 +194,4 @@ class Describer:
 
 def take_features(x: Features, columns: Array) -> Features:
     """Select some of the columns, given in rising order."""
-    if len(columns) == len(x.categorical):
-        return x
     return Features(take_columns(x.ranked, columns), x.categorical[columns])

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from .._design.projection import Projection
-from .._parts.contingency.bins import Bins, missing_cells
+from .._parts.contingency.bins import Bins
 from .._parts.contingency.tables import cross
 from .._ranks.kernels import Ranked
+from .._ranks.sorting import missing_cells
 from .._typing import Array
 
 #: The design is taken to leave at least this fraction of a score's variance.

@@ -13,7 +13,8 @@ from scipy import stats
 
 from .._inputs.target import Output
 from .._typing import Array
-from .labels import cross, f_test, group_means, positions_in_groups
+from .groups import number_combinations
+from .labels import f_test, group_means, positions_in_groups
 from .timeline import Timeline
 
 #: A grouping is used if it predicts one score of the target at this level. About ten
@@ -42,7 +43,7 @@ def _runs(strata: Array, length: int) -> Array:
     """Cut each stratum into equal runs of about ``length`` consecutive steps."""
     sizes = np.bincount(strata)[strata]
     n_runs = np.rint(sizes / length).clip(1).astype(np.int64)
-    return cross(strata, positions_in_groups(strata) * n_runs // sizes)
+    return number_combinations(strata, positions_in_groups(strata) * n_runs // sizes)
 
 
 def _predicts(groups: Array, strata: Array, scores: list[Array]) -> bool:
@@ -52,7 +53,7 @@ def _predicts(groups: Array, strata: Array, scores: list[Array]) -> bool:
     explained = np.array([score @ group_means(score, groups) for score in centred])
     n_groups = np.count_nonzero(np.bincount(groups))
     n_free = len(groups) - max(n_groups, strata.max() + 1)
-    is_nested = cross(groups, strata).max() + 1 == n_groups
+    is_nested = number_combinations(groups, strata).max() + 1 == n_groups
     n_terms = n_groups - (strata.max() + 1 if is_nested else 1)
     pvalues = f_test(explained, total - explained, np.array(n_terms), np.array(n_free))
     return bool((pvalues < _LEVEL).any())
@@ -87,7 +88,7 @@ def exchangeable_strata(
     strata = np.unique(series, return_inverse=True)[1]
     for labels in candidates:
         groups = np.unique(labels, return_inverse=True)[1]
-        crossed = cross(strata, groups)
+        crossed = number_combinations(strata, groups)
         leaves_enough = len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1)
         if leaves_enough and _predicts(groups, strata, scores):
             strata = crossed

@@ -21,12 +21,6 @@ def f_test(explained: Array, left: Array, n_terms: Array, n_free: Array) -> Arra
     return np.where(is_testable, pvalues, 1)
 
 
-def cross(strata: Array, groups: Array) -> Array:
-    """Label the distinct pairs of a stratum and a group, from 0."""
-    groups = np.unique(groups, return_inverse=True)[1]
-    return np.unique(strata * (groups.max() + 1) + groups, return_inverse=True)[1]
-
-
 def positions_in_groups(groups: Array) -> Array:
     """Count, for each element, the earlier elements of its group."""
     order = np.argsort(groups, kind="stable")

@@ -11,7 +11,8 @@ from scipy import fft
 
 from .._typing import Array
 from .autoregression import Autoregression
-from .labels import cross, f_test, group_means
+from .groups import number_combinations
+from .labels import f_test, group_means
 from .timeline import Timeline
 
 #: The probability of finding a season in a target that has none.
@@ -137,7 +138,7 @@ def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
         if period is None:
             break
         # What a season adds to a step depends on where the step starts, too.
-        by_both_ends = cross(groups, ends - starts)
+        by_both_ends = number_combinations(groups, ends - starts)
         if by_both_ends.max() < most_groups:
             groups = by_both_ends
         model = model.with_groups(groups)

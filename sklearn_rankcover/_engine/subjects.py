@@ -15,11 +15,11 @@ from .._design.design import Design
 from .._design.groups import first_rows, is_constant_within
 from .._inputs.target import Output
 from .._inputs.text import could_be_class_numbers
-from .._parts.residual.features import Units, level_of_rows, take_columns
+from .._parts.residual.features import Units, level_of_rows
 from .._parts.residual.models import take_output
 from .._parts.residual.target import ResidualTarget
 from .._parts.variables import Features, Options
-from .._ranks.sorting import rank_dense
+from .._ranks.sorting import rank_dense, take_columns
 from .._typing import Array
 from .._warn import warn
 from .strata import usable_strata

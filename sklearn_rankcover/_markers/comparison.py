@@ -11,8 +11,9 @@ from .._engine.ranking import rank_block
 from .._inputs.columns import to_floats
 from .._inputs.table import Block, batches
 from .._parts.contingency.bins import bin_ranks
-from .._parts.residual.features import Units, take_columns
+from .._parts.residual.features import Units
 from .._ranks.kernels import Ranked
+from .._ranks.sorting import take_columns
 from .._typing import Array
 from .rank_sum import rank_sum_log_p
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from ..._limits import MOST_ROWS
 from ..._ranks.kernels import Ranked
-from ..._ranks.sorting import missing_cells
 from ..._typing import Array
-from .kernels import cut_at_mid_ranks, label_rows
+from .kernels import cut_at_mid_ranks
 
 #: With 2**7 even bins, binning hides 0.006% of the variance of the ranks.
 MOST_DEPTH = 7
@@ -156,14 +155,3 @@ def mid_ranks(counts: Array) -> Array:
     """Give the mid-rank of each bin as a fraction of the rows, along the last axis."""
     below_and_in = np.cumsum(counts, axis=-1)
     return (below_and_in - counts / 2) / np.maximum(1, below_and_in[..., -1:])
-
-
-def bin_of_each_row(x: Ranked, bins: Bins, n_rows: int) -> Array:
-    """Give the bin of each row, of shape (n_columns, n_rows), or -1 if it is missing.
-
-    The columns may be sparse.
-    """
-    out = np.repeat(bins.largest_bin[:, None], n_rows, axis=1)
-    label_rows(bins.order, bins.starts, bins.stops, bins.bin_of_segment, out)
-    out[missing_cells(x)] = -1
-    return out

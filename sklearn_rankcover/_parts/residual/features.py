@@ -11,6 +11,7 @@ import numpy as np
 from ..._design.projection import COLLINEAR, Projection
 from ..._design.scores import rank_scores
 from ..._ranks.kernels import Ranked
+from ..._ranks.sorting import missing_cells
 from ..._typing import Array
 from .kernels import add_scores
 from .nested import Order
@@ -32,18 +33,6 @@ class Scores(NamedTuple):
     #: Of shape (n_columns, n_units): which units have a value. None if all do.
     present: Array | None
     order: Order = Order.DEGREES
-
-
-def take_columns(x: Ranked, columns: Array | slice) -> Ranked:
-    """Select some of a block's sorted columns."""
-    return Ranked(*(field[columns] for field in x))
-
-
-def missing_entries(x: Ranked) -> tuple[Array, Array]:
-    """Return the column and the row of each missing value."""
-    columns = np.repeat(np.arange(len(x.order)), x.n_missing)
-    offsets = x.n_listed - (x.n_missing.cumsum() - x.n_missing)
-    return columns, x.order[columns, np.arange(len(columns)) + offsets[columns]]
 
 
 def level_of_rows(x: Ranked, n_rows: int) -> Array:
@@ -104,7 +93,7 @@ class Units:
         """Count each unit's values, as (n_columns, n_units) or as one row for all."""
         if not x.n_missing.any():
             return self.sizes[None]
-        columns, rows = missing_entries(x)
+        columns, rows = missing_cells(x)
         cells = columns * len(self) + self.codes[rows]
         n_missing = np.bincount(cells, minlength=len(x.order) * len(self))
         return self.sizes - n_missing.reshape(-1, len(self))

@@ -11,12 +11,12 @@ from ..._design.scores import MOST_DEGREE
 from ..._inputs.table import batches
 from ..._inputs.target import Output
 from ..._ranks.kernels import Ranked
-from ..._ranks.sorting import rank_dense
+from ..._ranks.sorting import rank_dense, take_columns
 from ..._typing import Array
 from ..finding import FINDING
 from ..polynomial.nested import union_log_p
 from ..variables import Features
-from .features import Scores, level_of_rows, residual_scores, take_columns
+from .features import Scores, level_of_rows, residual_scores
 from .models import Model, fit_models, take_output
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.

@@ -4,7 +4,9 @@ from numpy.testing import assert_array_equal
 from scipy import sparse, stats
 
 from sklearn_rankcover._parts.contingency import tables
-from sklearn_rankcover._parts.contingency.bins import bin_of_each_row, bin_ranks
+from sklearn_rankcover._parts.contingency.bins import bin_ranks
+from sklearn_rankcover._parts.contingency.kernels import label_rows
+from sklearn_rankcover._ranks.sorting import missing_cells
 
 from ... import naive
 from ...helpers import ranked, tables_of
@@ -50,7 +52,10 @@ def test_tables_count_the_bins_of_the_rows_that_each_column_has(rng, n, n_strata
 def test_a_sparse_column_has_the_bins_of_its_dense_form(rng):
     X = columns(rng, 200)[:, [3, 8]]
     features, _ = ranked(sparse.csc_array(X), np.arange(200), False, False)
-    found = bin_of_each_row(features.ranked, bin_ranks(features.ranked), 200)
+    bins = bin_ranks(features.ranked)
+    found = np.repeat(bins.largest_bin[:, None], 200, axis=1)
+    label_rows(bins.order, bins.starts, bins.stops, bins.bin_of_segment, found)
+    found[missing_cells(features.ranked)] = -1
     for own, x in zip(found, X.T, strict=True):
         assert_array_equal(own[~np.isnan(x)], naive.leaves(x[~np.isnan(x)]))
         assert (own[np.isnan(x)] == -1).all()
