@@ -17,18 +17,24 @@ Arrays of values have one row for each column of the table.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 
 from .._typing import Array
 from .timeline import Timeline
 
 #: A series with this many steps has its own phi, with a standard error under 0.2.
 LONG_SERIES = 30
+#: The lags that are fitted while terms are chosen. More would absorb part of a season.
+FEW_LAGS = 1
 #: Beyond 10,000 rows the customary 10 log10(n) lags would only cost time.
 _MOST_LAGS = 40
+#: Patterns and a trend are added only while the coefficients number at most this
+#: fraction of the steps.
+_MOST_FITTED = 0.4
 #: A column is filtered only if its past predicts it at this level of significance.
 #: Filtering an unpredictable column would add noise and break its ties.
 _LEVEL = 0.01
@@ -40,6 +46,13 @@ _TINY = np.finfo(float).tiny
 def _dots(a: Array, b: Array) -> Array:
     """Return the dot product of each row of ``a`` with the same row of ``b``."""
     return np.einsum("ij,ij->i", a, b)
+
+
+def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the thin SVD. numpy's driver can fail on nearly collinear terms."""
+    if not matrix.size:
+        return np.linalg.svd(matrix, full_matrices=False)
+    return linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
 
 
 def _finite_and_scaled(values: Array) -> Array:
@@ -122,6 +135,21 @@ def yule_walker(autocovariances: Array, n_values: Array) -> Array:
     return chosen
 
 
+class Fit(NamedTuple):
+    """The model of one column. The arrays are weighted, and have shape (n_steps,)."""
+
+    residuals: Array
+    #: The information criterion of Hannan and Quinn (1979), by which sets of terms can
+    #: be compared. AIC would often fit a needless trend to a random walk.
+    criterion: float
+    #: The same without the terms' penalty: -2 log-likelihood, and the lags' penalty.
+    deviance: float
+    #: The coefficient phi of the previous value, pooled over the series.
+    slope: float
+    #: What the terms leave of the previous values.
+    past: Array
+
+
 class Autoregression:
     """The model that is fitted to each column.
 
@@ -160,17 +188,38 @@ class Autoregression:
             )
             for groups in calendar
         ]
-        weighted = np.array(terms.T * self.weights, order="C")
-        weighted /= np.linalg.norm(weighted, axis=1, keepdims=True).clip(_TINY)
-        self._remove_means(weighted)
-        _, singular_values, directions = np.linalg.svd(weighted, full_matrices=False)
         #: Orthonormal rows that span the weighted terms: (n_independent, n_steps).
-        self._basis = directions[singular_values > 1e-7]
+        self.basis = np.empty((0, n_steps))
+        self.basis = self.new_directions(terms)
         self._terms = terms
         usual_length = int(np.median(timeline.lengths))
         self._most_lags = min(
             int(10 * np.log10(n_steps)), usual_length // 4, _MOST_LAGS
         )
+
+    @property
+    def n_fitted(self) -> int:
+        """The number of coefficients of the first stage, besides the series' means."""
+        return 1 + len(self.basis) + sum(m.shape[0] - 1 for m in self._indicators)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the coefficients leave too few steps to test."""
+        return self.n_fitted > _MOST_FITTED * len(self.weights)
+
+    def new_directions(self, terms: Array, past: Array | None = None) -> Array:
+        """Return orthonormal rows that span what (n_steps, n_terms) terms would add.
+
+        If the ``past`` of a ``Fit`` is given, they are orthogonal to that too.
+        """
+        weighted = np.array(terms.T * self.weights, order="C")
+        weighted /= np.linalg.norm(weighted, axis=1, keepdims=True).clip(_TINY)
+        self._remove_means(weighted)
+        weighted -= (weighted @ self.basis.T) @ self.basis
+        if past is not None:
+            weighted -= np.outer(weighted @ past, past) / max(past @ past, _TINY)
+        _, singular_values, directions = _svd(weighted)
+        return directions[singular_values > 1e-7]
 
     def with_terms(self, terms: Array) -> "Autoregression":
         """Return the model with more regressors, of shape (n_steps, n_more)."""
@@ -197,7 +246,7 @@ class Autoregression:
         is_known = ~np.isnan(current)
         is_unchanged = current == previous
         n_known = is_known.sum(axis=1)
-        residuals, variation, scale = self._regress(current, previous, is_known)
+        residuals, variation, scale, _ = self._regress(current, previous, is_known)
         innovations, orders = self._filter(residuals, n_known, self._most_lags)
         innovations *= is_known
         left = _dots(innovations, innovations)
@@ -208,31 +257,38 @@ class Autoregression:
         seldom_changes = 2 * is_unchanged.sum(axis=1) > n_known
         innovations[is_unchanged & seldom_changes[:, None]] = 0
 
-        n_fitted = 1 + len(self._basis) + sum(m.shape[0] - 1 for m in self._indicators)
         likelihood_ratio = n_known * (np.log(variation + _TINY) - np.log(left + _TINY))
-        is_white = likelihood_ratio < special.chdtri(n_fitted + orders, _LEVEL)
+        is_white = likelihood_ratio < special.chdtri(self.n_fitted + orders, _LEVEL)
         innovations[is_white] = values[is_white].take(self.timeline.rows, axis=1)
         innovations[(scale < _ROUNDING) & (n_known > 0)] = 0
         innovations[~is_known & ~is_white[:, None]] = np.nan
         return innovations
 
-    def residuals(self, values: Array, most_lags: int) -> tuple[Array, float]:
-        """Fit one complete column of shape (n_rows,), with a limited second stage.
-
-        Returns its weighted residuals, of shape (n_steps,), and the information
-        criterion of Hannan and Quinn (1979), by which sets of terms can be compared.
-        AIC would often fit a random walk's wanderings with a needless trend.
-        """
+    def fit(self, values: Array, most_lags: int) -> Fit:
+        """Fit one complete column of shape (n_rows,), with at most so many lags."""
         current, previous = steps(_finite_and_scaled(values[None]), self.timeline)
         n_steps = current.shape[1]
-        first, _, scale = self._regress(current, previous, ~np.isnan(current))
+        first, _, scale, slope = self._regress(current, previous, ~np.isnan(current))
         most_lags = min(most_lags, self._most_lags)
         (second,), (order,) = self._filter(first, np.array([n_steps]), most_lags)
         variance = max(scale[0] ** 2 * np.mean(second**2), _ROUNDING**2)
-        n_fitted = len(self._basis) + order
-        return second, n_steps * np.log(variance) + 2 * np.log(
-            np.log(n_steps)
-        ) * n_fitted
+        penalty = 2 * np.log(np.log(n_steps))
+        deviance = n_steps * np.log(variance) + penalty * order
+        criterion = deviance + penalty * len(self.basis)
+        return Fit(second, criterion, deviance, slope[0], previous[0])
+
+    def curve(self, values: Array) -> Array:
+        """Return what the terms and the calendar explain of values of shape (n_steps,).
+
+        The past is not used, and the mean of each series is left out.
+        """
+        weights = self.weights
+        means = self.timeline.sums(values[None] * weights**2)
+        means /= self.timeline.sums(weights[None] ** 2)
+        left = values[None] * weights
+        self._remove_means(left)
+        left -= (left @ self.basis.T) @ self.basis
+        return (values - self.timeline.spread(means) - left / weights)[0]
 
     def uncorrelated(self, weighted: Array) -> Array:
         """Return residuals from the terms that are uncorrelated with each other.
@@ -243,12 +299,12 @@ class Autoregression:
         index 0 for the steps given up, and the decomposition Q0 = U D V', they are
         e - Q V (I + D)^-1 U' e0. Both arrays have shape (n_steps,).
         """
-        basis = self._basis.T
+        basis = self.basis.T
         residuals = weighted - basis @ (weighted @ basis)
         given_up = np.linspace(0, len(basis), basis.shape[1], endpoint=False).astype(
             int
         )
-        u, d, v_transposed = np.linalg.svd(basis[given_up])
+        u, d, v_transposed = _svd(basis[given_up])
         residuals -= basis @ (residuals[given_up] @ u / (1 + d) @ v_transposed)
         residuals[given_up] = np.nan
         return residuals
@@ -272,7 +328,7 @@ class Autoregression:
 
     def _regress(
         self, current: Array, previous: Array, is_known: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, Array, Array, Array]:
         """Fit the first stage, overwriting ``current`` and ``previous``.
 
         Returns the weighted residuals, in which each series has the same scale; each
@@ -290,16 +346,16 @@ class Autoregression:
         variations = timeline.sums(current**2)
         for values in (current, previous):
             self._remove_means(values)
-            values -= (values @ self._basis.T) @ self._basis
+            values -= (values @ self.basis.T) @ self.basis
             values *= is_known
 
         products = timeline.sums(current * previous)
         squares = timeline.sums(previous**2)
         # A past that the terms explain but for rounding error gets a coefficient of 0.
         squares += _ROUNDING**2 * timeline.lengths
-        pooled = products.sum(axis=1) / squares.sum(axis=1)
+        slope = products.sum(axis=1) / squares.sum(axis=1)
         is_long = timeline.lengths >= LONG_SERIES
-        phi = np.where(is_long, products / squares, pooled[:, None])
+        phi = np.where(is_long, products / squares, slope[:, None])
         residuals = current
         residuals -= timeline.spread(phi) * previous
 
@@ -307,7 +363,7 @@ class Autoregression:
         pooled = variances @ timeline.lengths / timeline.lengths.sum()
         variances = np.where(is_long, variances, pooled[:, None]) + _ROUNDING**2
         residuals /= timeline.spread(np.sqrt(variances))
-        return residuals, (variations / variances).sum(axis=1), np.sqrt(pooled)
+        return residuals, (variations / variances).sum(axis=1), np.sqrt(pooled), slope
 
     def _filter(
         self, residuals: Array, n_known: Array, most_lags: int

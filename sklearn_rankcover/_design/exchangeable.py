@@ -6,15 +6,14 @@ variance, and it can't be fitted to classes. So any grouping of the steps that s
 predicts the target's ranks, their squares or its classes becomes a stratum.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import stats
 
 from .._inputs.target import Output
 from .._typing import Array
-from .groups import number_combinations
-from .labels import f_test, group_means, positions_in_groups
+from .groups import f_test, group_means, number_combinations, positions_in_groups
 from .timeline import Timeline
 
 #: A grouping is used if it predicts one score of the target at this level. About ten
@@ -75,21 +74,47 @@ def duration_groups(timeline: Timeline) -> Array:
     return np.rint(half_octaves)
 
 
+def levels(curve: Array, n_levels: float | None = None) -> Array:
+    """Cut the range of a curve into equal parts, and return the part of each value.
+
+    What varies within k parts biases a test by about sqrt(n) / k^2. The default of
+    sqrt(n) / 2 parts makes that vanish, and also the fraction of steps they cost.
+    """
+    n_levels = n_levels or np.sqrt(len(curve)) / 2
+    # Rounding keeps the last digits of a flat curve from making parts.
+    rises = (curve - curve.min()).round(9)
+    parts = np.floor(rises / (rises.max() or 1) * n_levels)
+    return parts.clip(max=np.ceil(n_levels) - 1)
+
+
+def _split(strata: Array, labels: Array, scores: list[Array]) -> Array:
+    """Split strata by labels, if those predict a score and leave enough in each."""
+    groups = np.unique(labels, return_inverse=True)[1]
+    crossed = number_combinations(strata, groups)
+    leaves_enough = len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1)
+    return crossed if leaves_enough and _predicts(groups, strata, scores) else strata
+
+
 def exchangeable_strata(
-    outputs: list[Output], series: Array, candidates: Sequence[Array]
+    outputs: list[Output],
+    series: Array,
+    candidates: Sequence[Array],
+    seasonal_curve: Callable[[Array], Array],
 ) -> Array:
     """Return the stratum of each step, numbered from 0.
 
-    Each series is split by those ``candidates`` that predict the target. If the target
-    still drifts, each part is cut into short runs of time. All arrays have one element
-    for each step, in order of series and time.
+    Each series is split by those ``candidates`` that predict the target, and then by
+    the level of any season that is left in its spread or in its rarer classes. If the
+    target still drifts, each part is cut into short runs of time. All arrays have one
+    element for each step, in order of series and time.
     """
-    scores = [score for output in outputs for score in _scores(output)]
+    each = [_scores(output) for output in outputs]
+    scores = [score for own in each for score in own]
     strata = np.unique(series, return_inverse=True)[1]
     for labels in candidates:
-        groups = np.unique(labels, return_inverse=True)[1]
-        crossed = number_combinations(strata, groups)
-        leaves_enough = len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1)
-        if leaves_enough and _predicts(groups, strata, scores):
-            strata = crossed
+        strata = _split(strata, labels, scores)
+    # The seasons of each first score are among the candidates.
+    for score in (score for own in each for score in own[1:]):
+        curve = seasonal_curve(score - group_means(score, strata))
+        strata = _split(strata, levels(curve), scores)
     return _runs(strata, _RUN_LENGTH) if drifts(scores, strata) else strata

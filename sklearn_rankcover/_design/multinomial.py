@@ -26,15 +26,17 @@ def bin_probabilities(bins: Array, scores: Array, projection: Projection) -> Arr
     scores : ndarray of shape (n_scores, n_bins)
         Scores of unit variance.
     projection : Projection
-        The strata and the terms, with unit weights.
+        The strata, the terms, and the weight of each row in the likelihood.
 
     Returns
     -------
     probabilities : ndarray of shape (n_bins, n_rows)
     """
-    basis, strata = projection.basis, projection.strata
+    strata = projection.strata
+    basis = projection.basis * np.sqrt(projection.weights.mean())
     n_rows = len(bins)
-    sum_by_stratum = WeightedSums(strata, np.ones(n_rows))
+    weights = projection.weights / projection.weights.mean()
+    sum_by_stratum = WeightedSums(strata, weights)
     observed = bins == np.arange(scores.shape[1])[:, None]
     counts = sum_by_stratum(1.0 * observed)
     if not basis.shape[1]:
@@ -58,9 +60,10 @@ def bin_probabilities(bins: Array, scores: Array, projection: Projection) -> Arr
         logs = log_probabilities(parameters)
         excess = np.exp(logs) - observed
         slopes = parameters[len(errors) :]
-        value = precision * (slopes @ slopes) / 2 - logs[bins, np.arange(n_rows)].sum()
+        value = precision * (slopes @ slopes) / 2
+        value -= weights @ logs[bins, np.arange(n_rows)]
         by_intercept = errors * sum_by_stratum(excess)[filled]
-        by_slope = (scores @ excess @ basis).ravel() + precision * slopes
+        by_slope = ((scores @ excess * weights) @ basis).ravel() + precision * slopes
         return value, np.concatenate([by_intercept, by_slope])
 
     n_parameters = len(errors) + len(scores) * basis.shape[1]

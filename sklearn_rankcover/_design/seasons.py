@@ -7,48 +7,33 @@ none of one whose period exceeds its order.
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft
 
 from .._typing import Array
-from .autoregression import Autoregression
-from .groups import number_combinations
-from .labels import f_test, group_means
+from .autoregression import FEW_LAGS, Autoregression
+from .groups import f_test, group_means, number_combinations
+from .patterns import CUSTOMARY_PERIODS, with_patterns
 from .timeline import Timeline
 
-#: The probability of finding a season in a target that has none.
+#: The level of each customary period, and of all the others together.
 _LEVEL = 0.01
-#: The same for a wave. A needless wave costs two terms, and a season a cycle of rows.
-_WAVE_LEVEL = 0.05
 #: The longest period that is tried, in steps: a year of days.
 _LONGEST_PERIOD = 366
 #: A season must repeat this often, as its first cycle is not tested.
 _LEAST_CYCLES = 3
 #: Hourly data may have a daily and a weekly season.
 _MOST_SEASONS = 2
-_MOST_WAVES = 12
-_TREND_DEGREES = (1, 2, 3, 5, 9, 15)
-#: These keep the terms to a small fraction of the steps.
-_STEPS_PER_WAVE = 20
+#: The best of a few thousand pulses lowers the deviance of noise by up to this much.
+_GAIN_BY_CHANCE = 20
+_TREND_DEGREES = (2, 3, 5, 9, 15)
+#: This keeps the trend's terms to a small fraction of the steps.
 _STEPS_PER_DEGREE = 6
-#: The lags that are fitted while looking for seasons. More would absorb part of them.
-_FEW_LAGS = 1
-#: Oversampling of the periodogram, which leaves 0.3% of a wave's variance at most.
-_OVERSAMPLING = 16
-_MOST_GRID_POINTS = 2**17
-
-
-def _ticks(time: Array) -> Array:
-    """Count the usual steps up to each time, so that a skipped date keeps the phase."""
-    distinct = np.unique(time)
-    steps = np.diff(distinct)
-    n_usual = np.rint(steps / np.quantile(steps, 0.25)).clip(1, 2**31).astype(np.int64)
-    return np.concatenate([[0], np.cumsum(n_usual)])[np.searchsorted(distinct, time)]
 
 
 def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None:
     """Return the period whose phases explain the residuals best, if any does.
 
-    Each period gets a one-way analysis of variance, with Bonferroni's correction.
+    Each period gets a one-way analysis of variance, with Bonferroni's correction
+    unless it is customary.
     """
     distinct, times = np.unique(ticks, return_inverse=True)
     sums_by_time = np.bincount(times, residuals - residuals.mean())
@@ -64,7 +49,8 @@ def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None
         n_groups[i] = np.count_nonzero(counts)
     left = n_steps * residuals.var() - explained
     pvalues = f_test(explained, left, n_groups - 1, n_steps - n_groups)
-    is_significant = pvalues * len(periods) <= _LEVEL
+    n_trials = np.where(np.isin(periods, np.rint(CUSTOMARY_PERIODS)), 1, len(periods))
+    is_significant = pvalues * n_trials <= _LEVEL
     if not is_significant.any():
         return None
     # P-values of strong seasons underflow, so Akaike's criterion chooses among them.
@@ -96,42 +82,16 @@ def _has_common_shocks(residuals: Array, dates: Array, phases: Array) -> bool:
     return bool(pvalue <= _LEVEL)
 
 
-def _strongest_frequency(residuals: Array, timeline: Timeline) -> float | None:
-    """Return the angular frequency of the periodogram's peak, if that is significant.
-
-    Unlike a grouping by phase, this suits uneven steps and periods that are no whole
-    number of steps. Under white noise the ordinates of the periodogram are independent
-    and exponential (Fisher, 1929), at as many frequencies as half the usual steps.
-    """
-    elapsed = timeline.time - timeline.time.min()
-    energy = residuals @ residuals
-    if not elapsed.any() or not energy:
-        return None
-    # The times are rounded to a grid of a quarter of the usual step.
-    unit = max(np.median(timeline.durations) / 4, elapsed.max() / _MOST_GRID_POINTS)
-    on_grid = np.bincount(np.rint(elapsed / unit).astype(np.int64), residuals)
-    size = fft.next_fast_len(_OVERSAMPLING * len(on_grid), real=True)
-    periodogram = np.abs(fft.rfft(on_grid, size)[: size // 8 + 1]) ** 2 / energy
-    if len(on_grid) / 8 * np.exp(-periodogram.max()) > _WAVE_LEVEL:
-        return None
-    return float(2 * np.pi * periodogram.argmax() / (size * unit))
-
-
-def _wave(frequency: float, timeline: Timeline) -> Array:
-    """Return the terms for a sinusoid of time with this angular frequency."""
-    angles = timeline.at_steps(lambda elapsed: elapsed * frequency)
-    return np.hstack([np.sin(angles), np.cos(angles)])
-
-
 def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
     """Extend a model by the groupings, by phase or by date, that a target shows."""
     timeline = model.timeline
-    starts, ends = _ticks(np.array([timeline.previous_time, timeline.time]))
-    most_groups = len(ends) // _LEAST_CYCLES
+    starts, ends = timeline.ticks()
+    is_on_grid = timeline.is_on_grid
+    most_groups = (len(ends) - len(model.basis) + 1) // _LEAST_CYCLES
     dates = np.unique(ends, return_inverse=True)[1]
     for _ in range(_MOST_SEASONS):
-        residuals, _ = model.residuals(target, _FEW_LAGS)
-        period = _best_period(residuals, ends, most_groups)
+        residuals = model.fit(target, FEW_LAGS).residuals
+        period = _best_period(residuals, ends, most_groups) if is_on_grid else None
         groups = np.unique(ends % (period or 1), return_inverse=True)[1]
         if _has_common_shocks(residuals, dates, groups):
             return model.with_groups(dates)  # which hold every season
@@ -146,30 +106,39 @@ def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
     return model
 
 
-def _with_waves(
-    model: Autoregression, target: Array, most_waves: int
-) -> Autoregression:
-    """Extend a model by the sinusoids that a target shows, the strongest first."""
-    timeline = model.timeline
-    for _ in range(min(most_waves, len(timeline.rows) // _STEPS_PER_WAVE)):
-        residuals, _ = model.residuals(target, _FEW_LAGS)
-        frequency = _strongest_frequency(residuals, timeline)
-        if frequency is None:
-            break
-        model = model.with_terms(_wave(frequency, timeline))
-    return model
+def _misfit(model: Autoregression, target: Array) -> float:
+    """Return the deviance, with the unbiased estimate of the variance in it."""
+    n_steps = len(model.weights)
+    fraction_left = max(n_steps - model.n_fitted, 1) / n_steps
+    return model.fit(target, FEW_LAGS).deviance - n_steps * np.log(fraction_left)
 
 
 def with_seasons(model: Autoregression, target: Array) -> Autoregression:
-    """Extend a model by the seasons of a target of shape (n_rows,).
+    """Extend a model by the seasons and the events of a target of shape (n_rows,).
 
-    With even steps, a mean for each phase fits a season of any shape, and sinusoids fit
-    what remains. With uneven steps those means may fit only roughly, so the main
-    sinusoid comes first.
+    A mean for each phase fits a season of any shape, if its period is a whole number of
+    steps. Otherwise it fits part of the season and hides the rest. So the means are
+    tried both before and after the other patterns.
     """
-    if not model.timeline.is_even:
-        model = _with_waves(model, target, most_waves=1)
-    return _with_waves(_with_calendar(model, target), target, _MOST_WAVES)
+    by_calendar = _with_calendar(model, target)
+    by_patterns = with_patterns(model, target)
+    if by_calendar is model:
+        return by_patterns
+    means_first = with_patterns(by_calendar, target)
+    means_last = _with_calendar(by_patterns, target)
+    gain = _misfit(means_first, target) - _misfit(means_last, target)
+    return means_last if gain > _GAIN_BY_CHANCE else means_first
+
+
+def seasonal_curve(timeline: Timeline, steps: Array, values: Array) -> Array:
+    """Return the seasons and the events of values of mean 0, at some of the steps.
+
+    ``steps`` holds their positions. If there is no such pattern, the curve is 0.
+    """
+    in_rows = np.zeros(len(timeline.order))
+    in_rows[timeline.rows[steps]] = values
+    plain = Autoregression(timeline, np.empty((len(timeline.rows), 0)))
+    return with_seasons(plain, in_rows).curve(in_rows[timeline.rows])[steps]
 
 
 def with_trend(model: Autoregression, target: Array) -> Autoregression:
@@ -184,6 +153,7 @@ def with_trend(model: Autoregression, target: Array) -> Autoregression:
             )
         )
 
-    most = max(1, len(timeline.rows) // _STEPS_PER_DEGREE)
-    models = (extended(degree) for degree in _TREND_DEGREES if degree <= most)
-    return min(models, key=lambda option: option.residuals(target, _FEW_LAGS)[1])
+    most = len(timeline.rows) // _STEPS_PER_DEGREE
+    curved = (extended(degree) for degree in _TREND_DEGREES if degree <= most)
+    options = [model, *(option for option in curved if not option.is_crowded)]
+    return min(options, key=lambda option: option.fit(target, FEW_LAGS).criterion)

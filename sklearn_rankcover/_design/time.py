@@ -1,6 +1,7 @@
 """Turn time series into innovations, which can be tested like independent rows."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse, stats
@@ -13,9 +14,9 @@ from .._warn import warn
 from .autoregression import LONG_SERIES, Autoregression, steps
 from .basis import covariate_basis
 from .design import Design
-from .exchangeable import duration_groups, exchangeable_strata
-from .labels import positions_in_groups
-from .seasons import with_seasons, with_trend
+from .exchangeable import duration_groups, exchangeable_strata, levels
+from .groups import number_combinations, positions_in_groups
+from .seasons import seasonal_curve, with_seasons, with_trend
 from .timeline import Timeline
 from .volatility import with_volatility
 
@@ -27,6 +28,10 @@ _FEW_STEPS = 50
 _MANY_SERIES = 20
 #: Whole numbers with more values than this are counts, although they look like classes.
 _MOST_NUMBERED_CLASSES = 5
+#: A numeric target is treated like classes if one value has this fraction of the rows.
+_HEAVY_TIE = 0.25
+#: The level that was expected one step before is low, middling or high.
+_N_PREVIOUS_LEVELS = 3
 #: The covariates get at most so many lags, and only with so many steps for each term.
 _MOST_COVARIATE_LAGS = 6
 _STEPS_PER_TERM = 4
@@ -105,6 +110,18 @@ def _is_untied(values: Array) -> bool:
     return len(np.unique(values)) > len(values) / 2
 
 
+def _has_innovations(output: Output) -> bool:
+    """Tell whether a target is numeric, and is not mostly one of a few values.
+
+    The residuals of rows with the same value would be ranked by their predictions, so
+    the slightest error of the model would decide their order.
+    """
+    counts = np.unique(output.values, return_counts=True)[1]
+    is_tied = counts.max() > _HEAVY_TIE * counts.sum()
+    has_few_values = len(counts) ** 2 < counts.sum()
+    return output.kind == "continuous" and not (is_tied and has_few_values)
+
+
 def _with_earlier_covariates(
     model: Autoregression, target: Array, basis: Array
 ) -> Autoregression:
@@ -114,12 +131,12 @@ def _with_earlier_covariates(
     further back than the two ends of a step.
     """
     timeline = model.timeline
-    criterion = model.residuals(target, _MOST_COVARIATE_LAGS)[1]
+    criterion = model.fit(target, _MOST_COVARIATE_LAGS).criterion
     for lag in range(2, _MOST_COVARIATE_LAGS + 1):
         if not 0 < _STEPS_PER_TERM * (lag + 1) * basis.shape[1] <= len(timeline.rows):
             break
         extended = model.with_terms(basis[timeline.lagged_rows(lag)])
-        extended_criterion = extended.residuals(target, _MOST_COVARIATE_LAGS)[1]
+        extended_criterion = extended.fit(target, _MOST_COVARIATE_LAGS).criterion
         if extended_criterion >= criterion:
             break
         model = extended
@@ -138,8 +155,12 @@ def _fit_model(
     for output in outputs:
         target = _as_numbers(output)
         model = _with_earlier_covariates(model, target, basis)
+        is_weighted = len(outputs) == 1 and _is_untied(target)
+        # Uneven noise looks like a pattern, and a pattern like uneven noise.
+        if is_weighted:
+            model = with_volatility(model, target)
         model = with_seasons(model, target)
-        if len(outputs) == 1 and _is_untied(target):
+        if is_weighted:
             model = with_volatility(model, target)
         model = with_trend(model, target)
     return model
@@ -165,9 +186,9 @@ def _recursive_residuals(values: Array, groups: Array) -> Array:
 
 
 def _whiten(output: Output, model: Autoregression) -> Output:
-    """Return an output at each step: the innovation of a number, or else the class."""
+    """Return an output at each step: its innovation, or else its value."""
     rows = model.timeline.rows
-    if output.kind == "classes":
+    if not _has_innovations(output):
         return _take(output, rows)
     (innovations,) = model.innovations(output.values[None])
     if innovations.min() == innovations.max():
@@ -188,11 +209,23 @@ def _whiten(output: Output, model: Autoregression) -> Output:
 
 
 def _previous_state(original: Output, whitened: Output, timeline: Timeline) -> Array:
-    """Return the class before each step, or the quartile of the last innovation."""
+    """Return the class before each step, or the quartile of the last value tested."""
     if original.kind == "classes":
         return original.values[timeline.previous_rows]
     ranks = stats.rankdata(np.nan_to_num(whitened.values))
     return np.roll(4 * ranks // (len(ranks) + 1), 1)
+
+
+def _expected_levels(output: Output, model: Autoregression) -> Array:
+    """Group the steps by the level that the terms give y there, and one step before.
+
+    The chances of classes and the shape of counts' innovations follow that level. What
+    the previous value says of the next depends on the level that was expected of it.
+    """
+    values = _as_numbers(output)[model.timeline.rows]
+    curve = model.curve(stats.rankdata(values) / len(values))
+    before = levels(np.roll(curve, 1), _N_PREVIOUS_LEVELS)
+    return number_combinations(levels(curve), before)
 
 
 def _changes_of_category(values: Array, timeline: Timeline) -> Array:
@@ -242,8 +275,9 @@ class Whitening:
                 _previous_state(*pair, timeline)
                 for pair in zip(outputs, whitened, strict=True)
             ),
-            duration_groups(timeline),
             *self._model.calendar,
+            *(_expected_levels(output, self._model) for output in outputs),
+            duration_groups(timeline),
         ]
         kept = np.flatnonzero(~np.isnan([y.values for y in whitened]).any(axis=0))
         _require_steps(len(kept))
@@ -251,6 +285,7 @@ class Whitening:
             [_take(output, kept) for output in whitened],
             timeline.series[kept],
             [groups[kept] for groups in candidates],
+            partial(seasonal_curve, timeline, kept),
         )
         is_compared = np.bincount(strata)[strata] > 1
         self._kept = kept[is_compared]

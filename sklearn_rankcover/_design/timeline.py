@@ -61,6 +61,30 @@ class Timeline:
         """Whether all the steps have about the same length."""
         return bool(self.durations.max() <= _EVEN_STEPS * self.durations.min())
 
+    def ticks(self) -> Array:
+        """Count the usual steps up to the start and the end of each step.
+
+        A skipped date counts too, so that a season keeps its phase. The result has
+        shape (2, n_steps).
+        """
+        times = np.array([self.previous_time, self.time])
+        distinct = np.unique(times)
+        steps = np.diff(distinct)
+        n_usual = np.rint(steps / np.quantile(steps, 0.25)).clip(1, 2**31)
+        counts = np.append(0, n_usual.astype(np.int64).cumsum())
+        return counts[np.searchsorted(distinct, times)]
+
+    @property
+    def usual_step(self) -> float:
+        """The mean time from one tick to the next."""
+        return (self.time.max() - self.previous_time.min()) / self.ticks().max()
+
+    @property
+    def is_on_grid(self) -> bool:
+        """Whether the ticks tell the time, to within a step."""
+        errors = self.time - self.ticks()[1] * self.usual_step
+        return bool(np.ptp(errors) < self.usual_step)
+
     def lagged_rows(self, lag: int) -> Array:
         """Return the row ``lag`` steps before each step's end, or its series' first."""
         earlier = np.arange(len(self.rows)) - (lag - 1)

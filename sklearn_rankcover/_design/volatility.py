@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage, stats
 
 from .._typing import Array
-from .autoregression import Autoregression
+from .autoregression import FEW_LAGS, Autoregression
 from .exchangeable import drifts
 from .timeline import Timeline
 
@@ -21,7 +21,7 @@ _N_ROUNDS = 2
 
 def _sizes(model: Autoregression, target: Array) -> Array:
     """Return the absolute residuals, corrected for the means of small groups."""
-    weighted, _ = model.residuals(target, most_lags=1)
+    weighted = model.fit(target, FEW_LAGS).residuals
     variance_left = np.ones(len(weighted))
     for groups in model.calendar:
         variance_left *= 1 - 1 / np.bincount(groups)[groups]

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._design.adjustment import Adjusted, adjust
-from ..._design.capacity import cell_weights
+from ..._design.capacity import cell_weights, largest_tie
 from ..._design.design import Design
 from ..._design.groups import first_rows, is_constant_within, number_combinations
+from ..._design.multinomial import bin_probabilities
 from ..._design.projection import Projection
-from ..._design.scores import legendre_scores, rank_fractions
+from ..._design.scores import legendre_scores, orthonormalize, rank_fractions
 from ..._inputs.target import Output
 from ..._typing import Array
 from .binned import BinModel, numeric_bins
@@ -66,6 +67,17 @@ def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
         yield BinModel(*numeric_bins(adjusted), Order.DEGREES, projection)
 
 
+def _less_expected(bins: Array, scores: Array, projection: Projection) -> Array:
+    """Return each unit's scores, less their mean under a multinomial model.
+
+    ``scores`` has shape (n_scores, n_bins), and the result (n_scores, n_units). A
+    linear fit would miss that covariates matter less where a class is nearly certain.
+    """
+    frequencies = np.bincount(bins, projection.weights) / projection.weights.sum()
+    scores = orthonormalize(scores - scores @ frequencies[:, None], frequencies)
+    return scores[:, bins] - scores @ bin_probabilities(bins, scores, projection)
+
+
 def _class_models(
     units: Units, output: Output, projection: Projection, subjects: Array, cells: Array
 ) -> Iterator[Model]:
@@ -78,7 +90,7 @@ def _class_models(
         terms = np.hstack([projection.basis, indicators])
         projection = Projection(terms, projection.weights, projection.strata)
     for classes in _class_sets(labels):
-        scores = _contrasts(classes, output)[:, classes]
+        scores = _less_expected(classes, _contrasts(classes, output), projection)
         groups = classes if is_constant_within(classes, subjects) else 0 * classes
         yield SubjectModel(
             units, scores, _class_order(output), projection, subjects, cells, groups
@@ -99,6 +111,10 @@ def _subject_models(
         n_scores = 2 if subjects.max() + 1 >= _LEAST_SUBJECTS_FOR_CURVE else 1
         fractions = rank_fractions(adjusted.values, projection.weights)
         scores = legendre_scores(fractions)[:n_scores]
+        if largest_tie(adjusted.values, projection.weights) > 0.15 and projection.basis.shape[1]:
+            bins, _ = numeric_bins(adjusted)
+            by_bin = np.array([np.bincount(bins, s) for s in scores]) / np.bincount(bins)
+            scores = _less_expected(bins, by_bin, projection)
     one_group = np.zeros(len(units), np.int64)
     yield SubjectModel(
         units, scores, Order.DEGREES, projection, subjects, cells, one_group
