@@ -16,7 +16,7 @@ from .transformation import additive_scale
 
 #: Where one value holds more than this fraction of a numeric target, its residuals
 #: would mostly rank the covariates, so the target keeps its own ranks.
-_HEAVY_TIE = 0.15
+HEAVY_TIE = 0.15
 
 
 class Adjusted(NamedTuple):
@@ -26,6 +26,8 @@ class Adjusted(NamedTuple):
     #: What to test: classes, numbers of which only the order counts, or the martingale
     #: residuals of survival times. The shape is (n_rows,).
     values: Array
+    #: Further terms, for the features that need them: (n_rows, n_terms).
+    reserve: Array
 
 
 def _residuals(values: Array, basis: GrowingBasis) -> Array:
@@ -72,8 +74,8 @@ def adjust(output: Output, design: Design, cells: Array, weights: Array) -> Adju
     elif output.kind == "classes":
         classes, sizes = np.unique(values, return_counts=True)
         basis.grow(1.0 * (values == classes[np.argsort(-sizes)[:-1], None]))
-    elif largest_tie(values, weights) > _HEAVY_TIE:
+    elif largest_tie(values, weights) > HEAVY_TIE:
         basis.grow(normal_scores(values, weights)[None])
     elif design.covariates or strata.any():
         values = _residuals(values, basis)
-    return Adjusted(basis.projection, values)
+    return Adjusted(basis.projection, values, basis.reserve_terms())

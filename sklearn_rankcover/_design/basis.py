@@ -34,6 +34,11 @@ MOST_LOAD = 0.25
 _MOST_STARTING_KNOTS = 6
 _MOST_KNOTS = 63
 _INDEX_KNOTS = 3
+#: A feature may get splines with up to this many knots, enough for two waves. Together
+#: with the target's terms they use at most this fraction of the degrees of freedom.
+_MOST_RESERVE_KNOTS = 4
+_MOST_WITH_RESERVE = 0.45
+_MOST_RESERVE_TERMS = 20
 _MOST_ROUNDS = 3
 #: Another round is tried if the last one explained this much of what was left.
 _LEAST_GAIN = 0.05
@@ -138,6 +143,29 @@ class GrowingBasis:
             left = projection.residuals(responses)
             if (projection.squared_norms(left) >= (1 - _LEAST_GAIN) * before).all():
                 return
+
+    def reserve_terms(self) -> Array:
+        """Return finer splines of the covariates that have few knots, if there is room.
+
+        The shape is (n_rows, n_terms).
+        """
+        projection = self.projection
+        n_rows = len(projection.weights)
+        for n_knots in range(_MOST_RESERVE_KNOTS, 0, -1):
+            coarse = [
+                variable
+                for variable, own in zip(self._variables, self._n_knots, strict=True)
+                if variable.is_smooth and own < min(n_knots, _MOST_RESERVE_KNOTS - 1)
+            ]
+            terms = _stack(coarse, [n_knots] * len(coarse), n_rows)
+            directions = projection.new_directions(terms)
+            used = self.capacity.used_by(np.hstack([projection.basis, directions]))
+            if (
+                directions.shape[1] <= _MOST_RESERVE_TERMS
+                and used <= _MOST_WITH_RESERVE
+            ):
+                return directions
+        return np.empty((n_rows, 0))
 
     def _p_value(self, directions: Array) -> float:
         """Test new directions against the responses' residuals, by Pillai's trace."""
@@ -256,3 +284,17 @@ class GrowingBasis:
         if not self._has_index:
             terms = Terms(index.round(9)).with_knots(_INDEX_KNOTS)
             self._has_index = self._try_terms(terms, _LEVEL_TO_ADD, may_be_free=True)
+        self._add_scaled_index(index)
+
+    def _add_scaled_index(self, index: Array) -> None:
+        """Try the product of the fitted response with a spline of each variable.
+
+        Where a variable raises the noise, it weakens the effects of all the others on
+        ranks and probabilities. Each of those products may be too small to detect.
+        """
+        centered = index - np.average(index, weights=self.projection.weights)
+        factors = self._factors(_INDEX_KNOTS)
+        for factor in factors:
+            if self._largest_z(centered[:, None], factor) > _PROMISING_Z / 2:
+                products = centered[:, None] * factor
+                self._try_terms(products, _LEVEL_TO_ADD / len(factors))

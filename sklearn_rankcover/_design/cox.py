@@ -1,6 +1,9 @@
-"""Cox's proportional hazards model, with strata and Breslow's handling of ties."""
+"""Cox's proportional hazards model, with strata and tied times."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array
 from .fitting import PRIOR_VARIANCE, minimize
@@ -10,6 +13,11 @@ from .projection import Projection
 #: A cumulative hazard is a difference of running sums. With hazard ratios of up to
 #: exp(20) between rows, it keeps several good digits.
 _MOST_LOG_RATIO = 20.0
+#: Tied events are a sample without replacement. Up to this fraction of a risk set they
+#: count as drawn with replacement, which overstates their variance by that fraction.
+_HEAVY_TIE = 0.04
+#: Where every row has its event, the odds start finite, at the inverse of this.
+_LEAST_SURVIVING = 1e-12
 
 
 def risk_order(times: Array, strata: Array) -> Array:
@@ -61,10 +69,11 @@ class RiskSets:
         return self.sums(np.ones(len(risks)), risks)
 
     def members(self, sets: Array) -> tuple[Array, Array]:
-        """List the rows of some sets. Return the set and the row of each entry."""
+        """List the rows of some sets. Return each entry's place in them, and row."""
         sizes = self.sizes[sets]
         offsets = np.repeat(self._stops[sets] - sizes.cumsum(), sizes)
-        return np.repeat(sets, sizes), np.arange(sizes.sum()) + offsets
+        places = np.repeat(np.arange(len(sets)), sizes)
+        return places, np.arange(sizes.sum()) + offsets
 
     def accumulate(self, increments: Array) -> Array:
         """Sum a number for each set over the sets that each row is in."""
@@ -76,31 +85,107 @@ class RiskSets:
         return risks * self.accumulate(n_events / self.totals(risks))
 
 
-def _bounded_exp(log_risks: Array) -> Array:
-    return np.exp(log_risks.clip(-_MOST_LOG_RATIO / 2, _MOST_LOG_RATIO / 2))
+class HeavyTies:
+    """The risk sets in which many rows have their event at once.
+
+    Breslow's approximation shares a set's events in proportion to the risks, and could
+    expect several of one row. Here each row has its event or not, with log odds of
+
+        intercept of the set + n / (n - 1) * log risk,
+
+    which is Cox's (1972) model for discrete times. The factor offsets the fitting of an
+    intercept to only n rows, and for two rows gives the conditional likelihood exactly.
+
+    Attributes
+    ----------
+    is_heavy : ndarray of shape (n_sets,)
+        Which sets these are.
+    sets, rows : ndarray of shape (n_entries,)
+        The set, numbered among the heavy ones, and the row of each of their members.
+        There are at most 1 / _HEAVY_TIE entries for each event.
+    factors : ndarray of shape (n_heavy,)
+        n / (n - 1).
+    """
+
+    def __init__(self, sets: RiskSets, weights: Array) -> None:
+        sizes = sets.totals(weights)
+        self.is_heavy = sets.n_events.round(9) > np.maximum(1, _HEAVY_TIE * sizes)
+        self.sets, self.rows = sets.members(np.flatnonzero(self.is_heavy))
+        sizes = sizes[self.is_heavy]
+        self.factors = sizes / (sizes - 1)
+        self._n_events = sets.n_events[self.is_heavy]
+        self._weights = weights
+        fractions = (self._n_events / sizes).clip(max=1 - _LEAST_SURVIVING)
+        self._log_odds = special.logit(fractions)
+        self._errors = (1 + self._n_events * (1 - fractions)) ** -0.5
+
+    def fit(self, shifts: Array, log_risks: Array) -> tuple[float, Array, Array]:
+        """Return the loss, its gradient in the shifts, and each entry's probability.
+
+        ``shifts`` move the intercepts from their values for equal risks, in units of
+        their standard errors. The loss leaves out the events' own log risks.
+        """
+        intercepts = self._log_odds + self._errors * shifts
+        log_odds = (
+            intercepts[self.sets] + self.factors[self.sets] * log_risks[self.rows]
+        )
+        probabilities = special.expit(log_odds)
+        losses = self._by_set(np.logaddexp(0, log_odds)) - intercepts * self._n_events
+        excess = self._by_set(probabilities) - self._n_events
+        loss = (losses / self.factors).sum()
+        return loss, self._errors * excess / self.factors, probabilities
+
+    def _by_set(self, values: Array) -> Array:
+        weighted = values * self._weights[self.rows]
+        return np.bincount(self.sets, weighted, len(self.factors))
+
+    def by_row(self, values: Array) -> Array:
+        """Sum a number for each entry over the sets of each row, times its weight."""
+        return self._weights * np.bincount(self.rows, values, len(self._weights))
 
 
-def relative_risks(sets: RiskSets, events: Array, projection: Projection) -> Array:
-    """Maximize the partial likelihood, and return each row's weight times its risk.
+class Hazards(NamedTuple):
+    """A fitted Cox model."""
+
+    #: Each row's weight times its relative risk.
+    risks: Array
+    #: Each row's weight times the number of events that is expected of it.
+    expected: Array
+    ties: HeavyTies
+    #: The probability of the event, for each entry of ``ties``.
+    probabilities: Array
+
+
+def fit_hazards(sets: RiskSets, events: Array, projection: Projection) -> Hazards:
+    """Maximize the partial likelihood.
 
     The rows are in ``risk_order``, and ``events`` holds the weight of each row's event.
     A weak prior keeps the fit finite where the covariates order the events perfectly.
     """
     weights = projection.weights
-    n_events = events.sum()
-    if not projection.basis.shape[1] or not n_events:
-        return weights
+    ties = HeavyTies(sets, weights)
+    n_drawn = sets.n_events * ~ties.is_heavy
+    n_events = events.sum() or 1
     basis = projection.basis * np.sqrt(weights.sum() / n_events)
+    n_terms = basis.shape[1]
     precision = 1 / (PRIOR_VARIANCE * n_events)
 
-    def loss(slopes: Array) -> tuple[float, Array]:
-        ratios = _bounded_exp(basis @ slopes)
-        risks = weights * ratios
-        value = sets.n_events @ np.log(sets.totals(risks)) - events @ np.log(ratios)
-        gradient = (sets.expected_events(risks, sets.n_events) - events) @ basis
-        return value + precision * (slopes @ slopes) / 2, gradient + precision * slopes
+    def evaluate(parameters: Array) -> tuple[Hazards, float, Array]:
+        slopes, shifts = np.split(parameters, [n_terms])
+        log_risks = (basis @ slopes).clip(-_MOST_LOG_RATIO / 2, _MOST_LOG_RATIO / 2)
+        risks = weights * np.exp(log_risks)
+        loss, by_shift, probabilities = ties.fit(shifts, log_risks)
+        loss += n_drawn @ np.log(sets.totals(risks)) - events @ log_risks
+        loss += precision * (slopes @ slopes) / 2
+        expected = sets.expected_events(risks, n_drawn) + ties.by_row(probabilities)
+        by_slope = (expected - events) @ basis + precision * slopes
+        hazards = Hazards(risks, expected, ties, probabilities)
+        return hazards, loss, np.append(by_slope, by_shift)
 
-    return weights * _bounded_exp(basis @ minimize(loss, basis.shape[1]))
+    parameters = np.zeros(n_terms + len(ties.factors))
+    if n_terms:
+        parameters = minimize(lambda own: evaluate(own)[1:], len(parameters))
+    return evaluate(parameters)[0]
 
 
 def martingale_residuals(
@@ -135,9 +220,7 @@ def martingale_residuals(
     weighted_events = weights * events[order]
     sets = RiskSets(times[order], weighted_events, codes)
     projection = Projection(terms[order], weights, codes)
-    risks = relative_risks(sets, weighted_events, projection)
+    expected = fit_hazards(sets, weighted_events, projection).expected
     residuals = np.empty(n_rows)
-    residuals[order] = (
-        events[order] - sets.expected_events(risks, sets.n_events) / weights
-    )
+    residuals[order] = events[order] - expected / weights
     return residuals

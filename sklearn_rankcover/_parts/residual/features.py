@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._design.projection import COLLINEAR, Projection
+from ..._design.reserve import Reserve
 from ..._design.scores import rank_scores
 from ..._ranks.kernels import Ranked
 from ..._ranks.sorting import missing_cells
@@ -33,6 +34,11 @@ class Scores(NamedTuple):
     #: Of shape (n_columns, n_units): which units have a value. None if all do.
     present: Array | None
     order: Order = Order.DEGREES
+    #: The number of values in each unit, of shape (n_columns or 1, n_units).
+    counts: Array | None = None
+    #: The sum of squares of the rows about their unit's mean, as (n_columns, n_scores).
+    #: A number has only that of its first score.
+    within: Array | None = None
 
 
 def level_of_rows(x: Ranked, n_rows: int) -> Array:
@@ -81,13 +87,13 @@ class Units:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    def _sums(self, x: Ranked, scales: Array, table: Array) -> Array:
+    def _sums(self, x: Ranked, scales: Array, table: Array) -> tuple[Array, Array]:
+        """Return the sums of the scores by unit, and the first's sum of squares."""
         sums = np.zeros((len(x.order), table.shape[1], len(self)))
-        n_unlisted = x.n_rows - x.n_listed
-        add_scores(
-            x.order, x.bounds, x.n_levels, n_unlisted, scales, table, self.codes, sums
-        )
-        return sums
+        squares = np.empty(len(x.order))
+        levels = x.order, x.bounds, x.n_levels, x.n_rows - x.n_listed
+        add_scores(*levels, scales, table, self.codes, sums, squares)
+        return sums, squares
 
     def _counts(self, x: Ranked) -> Array:
         """Count each unit's values, as (n_columns, n_units) or as one row for all."""
@@ -106,12 +112,18 @@ class Units:
     def scores(self, x: Ranked) -> Scores:
         """Average the normal score and the polynomials of numeric columns."""
         scales = (len(self._table) - 1) / (2 * x.n_rows.clip(1))
-        return self._average(self._sums(x, scales, self._table), self._counts(x))
+        sums, squares = self._sums(x, scales, self._table)
+        counts = self._counts(x)
+        scores = self._average(sums, counts)
+        within = np.zeros(len(squares))
+        if len(self) < len(self.codes):
+            within = squares - (counts * np.square(scores.values[:, 0])).sum(axis=1)
+        return scores._replace(counts=counts, within=within[:, None])
 
     def rank_sums(self, x: Ranked) -> tuple[Array, Array]:
         """Sum twice the mid-ranks, less a constant, exactly. Also count the values."""
         table = np.arange(2.0 * len(self.codes) + 1)[:, None]
-        return self._sums(x, np.ones(len(x.order)), table)[:, 0], self._counts(x)
+        return self._sums(x, np.ones(len(x.order)), table)[0][:, 0], self._counts(x)
 
     def ranks(self, x: Ranked) -> Scores:
         """Average the mid-ranks as fractions of the rows, less a constant."""
@@ -132,20 +144,34 @@ class Units:
         counts = counts.reshape(n_groups, len(self))
         totals = counts.sum(axis=0)
         present = None if totals.all() else totals[None] > 0
-        return Scores(counts[None, 1:] / totals.clip(1), present, Order.NONE)
+        fractions = counts[None, 1:] / totals.clip(1)
+        within = (fractions * (1 - fractions)) @ totals
+        return Scores(fractions, present, Order.NONE, totals[None], within)
 
 
-def residual_scores(raw: Scores, projection: Projection) -> Array:
+def _residuals(values: Array, present: Array | None, projection: Projection) -> Array:
+    """Remove the design from (n_columns, n_scores, n_units) values, where present."""
+    if present is None:
+        return projection.residuals(values)
+    return projection.residuals_where(values, present[:, None])
+
+
+def residual_scores(
+    raw: Scores, projection: Projection, reserve: Reserve | None = None
+) -> Array:
     """Remove the design from features' scores, and scale what is left to unit norm.
 
     A score that the design explains entirely becomes 0. If that is the first score of a
     number, the feature is a function of the design, and all its scores become 0.
     """
-    if raw.present is None:
-        scores = projection.residuals(raw.values)
-    else:
-        scores = projection.residuals_where(raw.values, raw.present[:, None])
+    scores = _residuals(raw.values, raw.present, projection)
     left = projection.squared_norms(scores)
+    if reserve is not None:
+        columns, degrees = curved = np.nonzero(reserve.explains(scores, left))
+        present = None if raw.present is None else raw.present[columns]
+        values = scores[columns, degrees, None]
+        scores[curved] = _residuals(values, present, reserve.projection)[:, 0]
+        left[curved] = projection.squared_norms(scores[curved])
     # Scores are of order 1, and averaging them over units leaves them well above this.
     is_left = left > COLLINEAR**2 * projection.weights.sum()
     if raw.order is Order.DEGREES:

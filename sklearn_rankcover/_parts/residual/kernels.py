@@ -16,6 +16,7 @@ def add_scores(
     table: Array,
     units: Array,
     out: Array,
+    squares: Array,
 ) -> None:
     """Add the scores of each row's mid-rank to the row's unit.
 
@@ -36,6 +37,8 @@ def add_scores(
         The unit of each row.
     out : ndarray of shape (n_columns, n_scores, n_units)
         The sums, which are added to.
+    squares : ndarray of shape (n_columns,)
+        The sum over all rows of the square of the first score.
     """
     for column in range(len(order)):
         scale = scales[column]
@@ -45,6 +48,7 @@ def add_scores(
             if stop - start == n_unlisted[column]:
                 origin = np.uint64((start + stop) * scale + 0.5)
         n_skipped = 0
+        total = 0.0
         for level in range(n_levels[column]):
             start, stop = bounds[column, level], bounds[column, level + 1]
             if stop - start == n_unlisted[column]:
@@ -52,7 +56,9 @@ def add_scores(
                 continue
             # Unsigned indices spare the check for negative ones.
             entry = np.uint64((start + stop) * scale + 0.5)
+            total += (stop - start) * (table[entry, 0] - table[origin, 0]) ** 2
             for i in range(start - n_skipped, stop - n_skipped):
                 unit = np.uint64(units[order[column, np.uint64(i)]])
                 for k in range(table.shape[1]):
                     out[column, k, unit] += table[entry, k] - table[origin, k]
+        squares[column] = total

@@ -10,6 +10,7 @@ from ..._design.design import Design
 from ..._design.groups import first_rows, is_constant_within, number_combinations
 from ..._design.multinomial import bin_probabilities
 from ..._design.projection import Projection
+from ..._design.reserve import Reserve
 from ..._design.scores import legendre_scores, orthonormalize, rank_fractions
 from ..._inputs.target import Output
 from ..._typing import Array
@@ -111,9 +112,14 @@ def _subject_models(
         n_scores = 2 if subjects.max() + 1 >= _LEAST_SUBJECTS_FOR_CURVE else 1
         fractions = rank_fractions(adjusted.values, projection.weights)
         scores = legendre_scores(fractions)[:n_scores]
-        if largest_tie(adjusted.values, projection.weights) > 0.15 and projection.basis.shape[1]:
+        if (
+            largest_tie(adjusted.values, projection.weights) > 0.15
+            and projection.basis.shape[1]
+        ):
             bins, _ = numeric_bins(adjusted)
-            by_bin = np.array([np.bincount(bins, s) for s in scores]) / np.bincount(bins)
+            by_bin = np.array([np.bincount(bins, s) for s in scores]) / np.bincount(
+                bins
+            )
             scores = _less_expected(bins, by_bin, projection)
     one_group = np.zeros(len(units), np.int64)
     yield SubjectModel(
@@ -153,4 +159,11 @@ def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | N
         models = _subject_models(units, output, adjusted, subjects, cells[first])
     is_survival = output.events is not None
     effects = None if is_survival else Effects(units, output, adjusted.projection)
-    return [model for model in models if len(model.residuals)], effects
+    testable = [model for model in models if len(model.residuals)]
+    for model in testable if adjusted.reserve.shape[1] else []:
+        # A model of survival has the rows in an order of its own.
+        order = (
+            np.argsort(model.units.codes) if design.subjects is None else slice(None)
+        )
+        model.reserve = Reserve(model.projection, adjusted.reserve[order])
+    return testable, effects

@@ -13,9 +13,11 @@ from scipy import sparse, special
 
 from ..._design.groups import WeightedSums, first_rows
 from ..._design.projection import COLLINEAR, Projection
+from ..._design.reserve import Reserve
 from ..._design.scores import orthonormalize
 from ..._typing import Array
 from ..polynomial.nested import DEGREES
+from ..tails.chi_square import chi_square_log_p
 from .features import Scores, Units
 from .nested import Nesting, Order, Tested, decorrelate
 
@@ -140,6 +142,8 @@ class SubjectModel:
     """
 
     tolerated_missing = 0.0
+    #: Further terms, for the features that need them.
+    reserve: Reserve | None = None
 
     def __init__(
         self,
@@ -159,6 +163,8 @@ class SubjectModel:
         self._cell_means = WeightedSums(
             cells, weights / np.bincount(cells, weights)[cells]
         )
+        self._cells = cells
+        self._cell_sums = WeightedSums(cells, np.ones(len(cells)))
         self._cell_weight = np.bincount(cells, weights).mean()
         self._sums = [WeightedSums(subjects, weights * s) for s in self.residuals]
         if not len(self.residuals):
@@ -246,6 +252,30 @@ class SubjectModel:
         sandwich = products.transpose(0, 1, 3, 2, 4) + added[..., None, None] * identity
         return sandwich, (pooled + added)[..., None, None] * identity
 
+    def _row_noise(self, raw: Scores, scores: Array) -> Array:
+        """Return the variance that U has from the noise of single rows alone.
+
+        That is s2 * sum_u (w_u s_u)^2 / n_u over the units, where s2 is the variance of
+        the rows within cells. The shape is (n_columns, n_x or 1, n_y).
+        """
+        if raw.counts is None or raw.within is None:
+            return np.zeros((1, 1, 1))
+        n_scores = raw.within.shape[1]
+        values, residuals = raw.values[:, :n_scores], scores[:, :n_scores]
+        weights = self.projection.weights
+        # The residual scores were divided by these norms.
+        norms = ((values * residuals) @ weights).clip(COLLINEAR)
+        squares = raw.within / norms**2
+        n_rows = self._cell_sums(raw.counts)
+        if n_rows.shape[1] < len(self.units):
+            sums = self._cell_sums(raw.counts[:, None] * residuals)
+            squares += (raw.counts[:, None] * residuals**2).sum(axis=2)
+            squares -= (sums**2 / n_rows.clip(1)[:, None]).sum(axis=2)
+        dof = (n_rows - 1).clip(0).sum(axis=1, keepdims=True)
+        inverse_counts = (raw.counts > 0) / raw.counts.clip(1)
+        factors = inverse_counts @ np.square(weights * self.residuals).T
+        return (squares / dof.clip(1))[:, :, None] * factors[:, None]
+
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_units), each of unit norm.
 
@@ -269,10 +299,20 @@ class SubjectModel:
         n_used = np.ceil(dof / nesting.y_sizes[:, None]).clip(1)
         variances = self._group_variances(contributions[:, : nesting.x_sizes[0]])
         sandwich_dof = self._sandwich_dof(n_used, nesting.y_sizes, variances)
+        diagonal = np.einsum("cjjkk->cjk", covariances[1]).clip(COLLINEAR**2)
+        noise = self._row_noise(raw, scores)
+        ratios = np.sqrt((noise / diagonal[:, : noise.shape[1]]).clip(1e-4))
+        floor = (
+            covariances[1] * ratios[:, :, None, :, None] * ratios[:, None, :, None, :]
+        )
+        by_rows = decorrelate(sums * scale**0.5, floor * scale, nesting).statistics(
+            nesting.sizes
+        )
         log_p = np.maximum(
             hotelling_log_p(by_sandwich, rank, sandwich_dof, rank),
             hotelling_log_p(by_pooling, dof, self._pooling.dof, n_used),
         )
+        log_p = np.maximum(log_p, chi_square_log_p(*by_rows))
         # A sum of higher degree that is too large for the subjects gives up its weight.
         equal = np.ones((1, variances.shape[1]))
         bearable = self._sandwich_dof(n_used, nesting.y_sizes, equal) / _DOF_PER_PRODUCT

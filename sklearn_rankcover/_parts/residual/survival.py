@@ -1,8 +1,9 @@
 """Survival times, as draws from the risk sets of a Cox model."""
 
 import numpy as np
+from scipy import sparse
 
-from ..._design.cox import RiskSets, relative_risks, risk_order
+from ..._design.cox import Hazards, RiskSets, fit_hazards, risk_order
 from ..._design.projection import Projection
 from ..._typing import Array
 from .features import Units
@@ -11,10 +12,6 @@ from .nested import Order, weighted_products
 
 #: The weight of a row that is censored before any event. Weights must be positive.
 _LEAST_WEIGHT = 1e-9
-#: Tied events are a sample without replacement. Up to this fraction of a risk set they
-#: count as drawn with replacement, which overstates their variance by that fraction.
-_HEAVY_TIE = 0.04
-_MOST_PROBABILITY = 0.99
 #: With fewer events for each category, Cox's tests are anti-conservative.
 _EVENTS_PER_PRODUCT = 10
 
@@ -51,23 +48,33 @@ def _dispersion(projection: Projection, events: Array, expected: Array) -> Array
     return 1 + (1 - noise / signal) * (mean + projection.basis @ coefficients).clip(0)
 
 
-class _HeavyTies:
-    """The risk sets in which many rows have their event at once.
+class _TiedEvents:
+    """The null of the heavy ties, in which each row has its event independently."""
 
-    Each row of such a set has its event or not, independently of the others. There are
-    at most 1 / _HEAVY_TIE such entries for each event.
-    """
+    def __init__(self, hazards: Hazards) -> None:
+        ties = hazards.ties
+        self._sets = ties.sets
+        self._rows = ties.rows
+        self._probabilities = hazards.probabilities
+        self._factors = ties.factors[ties.sets]
+        variances = self._factors * self._probabilities * (1 - self._probabilities)
+        #: The variance of the number of events of each row, and of each set.
+        self.by_row = ties.by_row(variances)
+        self.by_set = np.bincount(ties.sets, variances, len(ties.factors))
+        fractions = variances / self.by_set[ties.sets].clip(_LEAST_WEIGHT)
+        shape = len(self.by_set), len(self.by_row)
+        self._means = sparse.csr_array((fractions, (ties.sets, ties.rows)), shape)
 
-    def __init__(self, sets: RiskSets, risks: Array, factor: float) -> None:
-        self.is_heavy = sets.n_events > np.maximum(1, _HEAVY_TIE * sets.sizes)
-        self.sets, self.rows = sets.members(np.flatnonzero(self.is_heavy))
-        fractions = (sets.n_events / sets.sizes)[self.sets]
-        expected = (sets.n_events / sets.totals(risks))[self.sets] * risks[self.rows]
-        self._probabilities = expected.clip(
-            max=np.maximum(fractions, _MOST_PROBABILITY)
-        )
-        sizes = sets.sizes[self.sets]
-        self._factors = factor * sizes / (sizes - 1)
+    def means(self, values: Array) -> Array:
+        """Average (..., n_rows) values by the rows' variances, to (..., n_heavy)."""
+        if not len(self.by_set):
+            return values[..., :0]
+        means = self._means @ values.reshape(-1, values.shape[-1]).T
+        return means.T.reshape(*values.shape[:-1], len(means))
+
+    def centered(self, terms: Array) -> Array:
+        """Give each entry its row's term, less its set's mean: (n_sums, n_entries)."""
+        return terms[:, self._rows] - self.means(terms)[:, self._sets]
 
     def cumulants(self, terms: Array, tilts: Array) -> Array:
         """Return K, K' and K'' for terms of shape (n_sums, n_entries), as rows."""
@@ -90,10 +97,9 @@ class _RiskSetCumulants:
         self._model = model
         self._terms = terms - terms.max(axis=1, keepdims=True)
         self.largest_term = -self._terms.min(axis=1)
-        ties = model.ties
         means = model.sets.sums(self._terms, model.risks) / model.set_risks
-        self._tied_terms = self._terms[:, ties.rows] - means[:, ties.sets]
-        self._draws = model.factor * model.sets.n_events * ~ties.is_heavy
+        self._tied_terms = model.ties.centered(self._terms)
+        self._draws = model.factor * model.n_drawn
         self._null_mean = means @ self._draws
 
     def __call__(self, tilts: Array, sums: Array) -> tuple[Array, Array, Array]:
@@ -103,7 +109,8 @@ class _RiskSetCumulants:
         tilted *= terms
         mean = model.sets.sums(tilted, model.risks) / total
         spread = model.sets.sums(tilted * terms, model.risks) / total - mean**2
-        value, slope, curvature = model.ties.cumulants(self._tied_terms[sums], tilts)
+        of_ties = model.ties.cumulants(self._tied_terms[sums], tilts)
+        value, slope, curvature = model.factor * of_ties
         value += np.log(total / model.set_risks) @ self._draws
         value -= tilts * self._null_mean[sums]
         slope += mean @ self._draws - self._null_mean[sums]
@@ -136,17 +143,18 @@ class CoxModel(IndependentModel):
         terms = projection.basis[order]
         self.sets = sets = RiskSets(times[order], events, strata)
         unweighted = Projection(terms, projection.weights, strata)
-        self.risks = relative_risks(sets, events, unweighted)
+        hazards = fit_hazards(sets, events, unweighted)
+        self.risks = hazards.risks
         self.set_risks = sets.totals(self.risks)
-        self.residuals = (events - sets.expected_events(self.risks, sets.n_events))[
-            None
-        ]
+        self.residuals = (events - hazards.expected)[None]
+        self.ties = _TiedEvents(hazards)
+        #: The events of each set, unless they are a heavy tie.
+        self.n_drawn = sets.n_events * ~hazards.ties.is_heavy
         # Tied events are drawn without replacement, as in the log-rank test.
-        draws = sets.n_events * (sets.sizes - sets.n_events) / (sets.sizes - 1).clip(1)
-        exposures = sets.expected_events(self.risks, draws)
+        draws = self.n_drawn * (sets.sizes - sets.n_events) / (sets.sizes - 1).clip(1)
+        exposures = sets.expected_events(self.risks, draws) + self.ties.by_row
         self.projection = Projection(terms, exposures.clip(_LEAST_WEIGHT), strata)
         self.factor = _overfit_factor(self.projection)
-        self.ties = _HeavyTies(sets, self.risks, self.factor)
         expected = events - self.residuals  # as for a Poisson count
         self.fourth_moments = expected + 3 * expected**2
         self._spreads = np.sqrt(_dispersion(self.projection, events, expected[0]))
@@ -160,7 +168,9 @@ class CoxModel(IndependentModel):
         means = self.sets.sums(scores, self.risks)
         of_rows = weighted_products(scores, self._exposures[None])
         of_means = weighted_products(means, (self._draws / self.set_risks**2)[None])
-        return (of_rows - of_means)[..., None]
+        by_set = self.factor * self.ties.by_set
+        of_ties = weighted_products(self.ties.means(scores), by_set[None])
+        return (of_rows - of_means - of_ties)[..., None]
 
     def cumulants(self, terms: Array) -> _RiskSetCumulants:
         """Describe the null of a sum when each event is drawn from its risk set."""

@@ -34,7 +34,7 @@ _LOG_LOOKS_RELATED = math.log(0.1)
 
 def _test_scores(model: Model, raw: Scores) -> Array:
     """Return a ``FINDING`` for each column of some scores."""
-    tested = model.test(raw, residual_scores(raw, model.projection))
+    tested = model.test(raw, residual_scores(raw, model.projection, model.reserve))
     found = np.zeros(len(raw.values), FINDING)
     found["log_p"], _ = union_log_p(tested.log_p, tested.dof, tested.weights)
     found["trend"] = tested.trend
