@@ -28,9 +28,7 @@ def _random_setting(rng, n_rows):
     """Draw the processes of y and X, the spacing, the series, and missing values."""
     spacing = rng.choice(["even", "skipped dates", "irregular"], p=[0.6, 0.2, 0.2])
     n_series = rng.choice([1, 4, 40], p=[0.7, 0.15, 0.15]) if n_rows >= 400 else 1
-    # A sharp season is beyond the method's limits unless it repeats on a regular grid.
-    repeats = spacing != "irregular" and n_rows // n_series >= 300
-    names = [name for name in PROCESSES if repeats or name != "yearly peak"]
+    names = list(PROCESSES)
     # Series of the same kind share the most, and so are the hardest.
     of_target = rng.choice(names)
     of_features = of_target if rng.random() < 0.6 else rng.choice(names)

@@ -202,7 +202,7 @@ def _common(rng, seed, least, most, covariate_counts):
         "strength": _pick(rng, [0.5, 1, 2]),
         "heteroscedastic": rng.random() < 0.4,
         "interaction": rng.random() < 0.25,
-        "stratum_size": _pick(rng, [0, 0, 0, 0, 2, 5, size // 3]),
+        "stratum_size": _pick(rng, [0, 0, 0, 0, 2, 5, 30, size // 3]),
     }
 
 

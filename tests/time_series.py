@@ -53,6 +53,34 @@ def yearly_peak(rng, t, m):
     return 4 * (t % 52 < 3)[:, None] + autoregression(rng, 0.5, len(t), m)
 
 
+def epidemic(rng, t, m):
+    """A narrow, smooth peak whose period is no whole number of weeks."""
+    curve = 5 * np.exp(8 * (np.cos(2 * np.pi * t / 52.18) - 1))
+    return curve[:, None] + autoregression(rng, 0.5, len(t), m)
+
+
+def billing_cycle(rng, t, m):
+    """Daily data that build up over each month, and then drop."""
+    return 4 * (t / 30.4 % 1)[:, None] + autoregression(rng, 0.5, len(t), m)
+
+
+def level_shift(rng, t, m):
+    return 4 * (t > 0.6 * t[-1])[:, None] + autoregression(rng, 0.5, len(t), m)
+
+
+def weekend_events(rng, t, m):
+    return 1.0 * (3 * (t % 7 < 2)[:, None] + autoregression(rng, 0.5, len(t), m) > 1.5)
+
+
+def seasonal_counts(rng, t, m):
+    latent = 1.5 * np.sin(0.37 * t)[:, None] + autoregression(rng, 0.3, len(t), m)
+    return rng.poisson(4 * np.exp(latent / 2)) * 1.0
+
+
+def seasonal_spread(rng, t, m):
+    return np.exp(0.7 * np.sin(0.37 * t))[:, None] * rng.normal(size=(len(t), m))
+
+
 def volatile(rng, t, m):
     """Returns whose volatility comes in clusters."""
     log_scale = 0.15 * autoregression(rng, 0.97, len(t), m)
@@ -97,6 +125,12 @@ PROCESSES = {
             logistic_trend,
             season,
             yearly_peak,
+            epidemic,
+            billing_cycle,
+            level_shift,
+            weekend_events,
+            seasonal_counts,
+            seasonal_spread,
             volatile,
             sparse_counts,
             counts,

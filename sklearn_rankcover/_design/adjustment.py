@@ -12,11 +12,12 @@ from .cox import martingale_residuals
 from .design import Design
 from .projection import Projection
 from .scores import legendre_scores, normal_scores, rank_fractions
+from .slopes import strong_index
 from .transformation import additive_scale
 
 #: Where one value holds more than this fraction of a numeric target, its residuals
 #: would mostly rank the covariates, so the target keeps its own ranks.
-HEAVY_TIE = 0.15
+_HEAVY_TIE = 0.15
 
 
 class Adjusted(NamedTuple):
@@ -28,6 +29,8 @@ class Adjusted(NamedTuple):
     values: Array
     #: Further terms, for the features that need them: (n_rows, n_terms).
     reserve: Array
+    #: The covariates' effect on the target, if strata need their own slopes in it.
+    effect: Array | None
 
 
 def _residuals(values: Array, basis: GrowingBasis) -> Array:
@@ -43,21 +46,43 @@ def _residuals(values: Array, basis: GrowingBasis) -> Array:
     return basis.projection.residuals(transformed).round(9)
 
 
-def _survival_residuals(times: Array, events: Array, basis: GrowingBasis) -> Array:
+def _martingale_residuals(output: Output, terms: Array, design: Projection) -> Array:
+    """Return the residuals of a Cox model with some terms, and the design's strata."""
+    assert output.events is not None
+    return martingale_residuals(
+        output.values, output.events, terms, design.strata, design.weights
+    )
+
+
+def _survival_residuals(
+    output: Output, unadjusted: Array, basis: GrowingBasis
+) -> Array:
     """Return the martingale residuals of a Cox model, growing the basis to fit it."""
-
-    def residuals(terms: Array) -> Array:
-        design = basis.projection
-        return martingale_residuals(times, events, terms, design.strata, design.weights)
-
-    unadjusted = residuals(np.empty((len(times), 0)))
-    if not basis.projection.basis.shape[1]:
+    projection = basis.projection
+    if not projection.basis.shape[1]:
         return unadjusted
     basis.grow(unadjusted[None])
     # What Cox's model leaves shows its faults better. The linear fit gives the index.
-    index = basis.projection.fitted(unadjusted)
-    basis.grow((index + residuals(basis.projection.basis))[None])
-    return residuals(basis.projection.basis)
+    left = _martingale_residuals(output, projection.basis, projection)
+    basis.grow((projection.fitted(unadjusted) + left)[None])
+    return _martingale_residuals(output, projection.basis, projection)
+
+
+def _responses(output: Output, projection: Projection) -> Array:
+    """Return the numbers that stand for a target, as (n_responses, n_rows)."""
+    values = output.values
+    if output.events is not None:
+        no_terms = np.empty((len(values), 0))
+        return _martingale_residuals(output, no_terms, projection)[None]
+    if output.kind == "classes":
+        classes, sizes = np.unique(values, return_counts=True)
+        return 1.0 * (values == classes[np.argsort(-sizes)[:-1], None])
+    return normal_scores(values, projection.weights)[None]
+
+
+def is_discrete(output: Output, weights: Array) -> bool:
+    """Tell whether a target is classes, or numbers that keep their own ranks."""
+    return output.kind == "classes" or largest_tie(output.values, weights) > _HEAVY_TIE
 
 
 def adjust(output: Output, design: Design, cells: Array, weights: Array) -> Adjusted:
@@ -69,13 +94,12 @@ def adjust(output: Output, design: Design, cells: Array, weights: Array) -> Adju
     capacity = Capacity(output, design, cells, weights)
     basis = GrowingBasis(design.covariates, weights, strata, capacity)
     values = output.values
+    responses = _responses(output, basis.projection)
     if output.events is not None:
-        values = _survival_residuals(values, output.events, basis)
-    elif output.kind == "classes":
-        classes, sizes = np.unique(values, return_counts=True)
-        basis.grow(1.0 * (values == classes[np.argsort(-sizes)[:-1], None]))
-    elif largest_tie(values, weights) > HEAVY_TIE:
-        basis.grow(normal_scores(values, weights)[None])
+        values = _survival_residuals(output, responses[0], basis)
+    elif is_discrete(output, weights):
+        basis.grow(responses)
     elif design.covariates or strata.any():
         values = _residuals(values, basis)
-    return Adjusted(basis.projection, values, basis.reserve_terms())
+    effect = strong_index(responses, basis.projection, capacity)
+    return Adjusted(basis.projection, values, basis.reserve_terms(), effect)

@@ -22,7 +22,7 @@ from .splines import Terms
 
 #: Up to this load, terms are included without a test: a misfit that is too small to
 #: detect in the target can still bias every feature.
-_FREE_LOAD = 0.1
+_FREE_LOAD = 0.05
 #: Beyond this many, fitting them would take longer than ranking the features.
 _MOST_FREE_TERMS = 40
 #: Further terms are added if they improve the fit at this level, up to the load below.
@@ -37,7 +37,7 @@ _INDEX_KNOTS = 3
 #: A feature may get splines with up to this many knots, enough for two waves. Together
 #: with the target's terms they use at most this fraction of the degrees of freedom.
 _MOST_RESERVE_KNOTS = 4
-_MOST_WITH_RESERVE = 0.45
+_MOST_IN_ALL = 0.45
 _MOST_RESERVE_TERMS = 20
 _MOST_ROUNDS = 3
 #: Another round is tried if the last one explained this much of what was left.
@@ -46,8 +46,9 @@ _LEAST_GAIN = 0.05
 _PROMISING_Z = 2.0
 #: A finer spline is tested in full if a rough test of its pieces has this p-value.
 _PROMISING_P = 0.25
-#: Up to this many strata may also interact with the covariates.
+#: Strata may interact with the covariates if they are so few, and on average so large.
 _MOST_INTERACTING_STRATA = 12
+_LEAST_INTERACTING_SIZE = 20
 
 
 def _starting_knots(variables: list[Terms], loads: list[float]) -> list[int]:
@@ -75,6 +76,15 @@ def _stack(variables: list[Terms], n_knots: list[int], n_rows: int) -> Array:
     return np.hstack(
         [np.empty((n_rows, 0)), *map(Terms.with_knots, variables, n_knots)]
     )
+
+
+def _products(first: Array, second: Array) -> Array:
+    """Multiply each of some terms by each of some others."""
+    return (first[:, :, None] * second[:, None]).reshape(len(first), -1)
+
+
+def _count_products(pairs: list[tuple[Array, Array]]) -> int:
+    return sum(first.shape[1] * second.shape[1] for first, second in pairs)
 
 
 def linear_terms(covariates: tuple[Covariate, ...], n_rows: int) -> Array:
@@ -145,25 +155,27 @@ class GrowingBasis:
                 return
 
     def reserve_terms(self) -> Array:
-        """Return finer splines of the covariates that have few knots, if there is room.
+        """Return as many further terms as there is room for, as (n_rows, n_terms).
 
-        The shape is (n_rows, n_terms).
+        They are finer splines of the covariates that have few knots, and the products
+        of two covariates.
         """
         projection = self.projection
         n_rows = len(projection.weights)
-        for n_knots in range(_MOST_RESERVE_KNOTS, 0, -1):
-            coarse = [
-                variable
+        pairs = list(itertools.combinations(self._factors(n_knots=0), 2))
+        if _count_products(pairs) > _MOST_RESERVE_TERMS / 2:
+            pairs = []
+        products = [_products(*pair) for pair in pairs]
+        for n_knots in range(_MOST_RESERVE_KNOTS, -1, -1):
+            splines = [
+                variable.with_knots(n_knots)
                 for variable, own in zip(self._variables, self._n_knots, strict=True)
                 if variable.is_smooth and own < min(n_knots, _MOST_RESERVE_KNOTS - 1)
             ]
-            terms = _stack(coarse, [n_knots] * len(coarse), n_rows)
+            terms = np.hstack([np.empty((n_rows, 0)), *splines, *products])
             directions = projection.new_directions(terms)
             used = self.capacity.used_by(np.hstack([projection.basis, directions]))
-            if (
-                directions.shape[1] <= _MOST_RESERVE_TERMS
-                and used <= _MOST_WITH_RESERVE
-            ):
+            if directions.shape[1] <= _MOST_RESERVE_TERMS and used <= _MOST_IN_ALL:
                 return directions
         return np.empty((n_rows, 0))
 
@@ -228,10 +240,8 @@ class GrowingBasis:
         """Return the strata's indicators, if they are few enough to be a covariate."""
         strata = self.projection.strata
         n_strata = strata.max() + 1
-        most = min(
-            _FREE_LOAD * self.capacity.n_observations / 2, _MOST_INTERACTING_STRATA
-        )
-        if not 1 < n_strata <= most:
+        most = self.capacity.n_observations / _LEAST_INTERACTING_SIZE
+        if not 1 < n_strata <= min(most, _MOST_INTERACTING_STRATA):
             return []
         return [1.0 * (strata[:, None] == np.arange(1, n_strata))]
 
@@ -257,16 +267,14 @@ class GrowingBasis:
         """Try the products of two covariates' terms: straight lines, then curves."""
         for n_knots in 0, 1:
             pairs = list(itertools.combinations(self._factors(n_knots), 2))
-            n_terms = sum(first.shape[1] * second.shape[1] for first, second in pairs)
+            n_terms = _count_products(pairs)
             load_per_term = self._load / max(1, self.projection.basis.shape[1])
             are_free = not n_knots and self._are_free(n_terms, n_terms * load_per_term)
             for first, second in pairs:
                 if first.shape[1] * second.shape[1] > _MOST_KNOTS:
                     continue
                 if are_free or self._largest_z(first, second) > _PROMISING_Z:
-                    products = (first[:, :, None] * second[:, None]).reshape(
-                        len(first), -1
-                    )
+                    products = _products(first, second)
                     self._try_terms(products, _LEVEL_TO_ADD / len(pairs), are_free)
 
     def _add_index(self, response: Array) -> None:

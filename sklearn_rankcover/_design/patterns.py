@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .autoregression import FEW_LAGS, Autoregression, Fit
+from .autoregression import Autoregression, Fit
 from .harmonics import Cycle, Periodogram, harmonic_terms
 from .pulses import Pulse, PulseSearch
 from .term_test import terms_log_p
@@ -28,6 +28,9 @@ _TRIALS_IF_FOUND = 0.3
 #: The search clips residuals at this many standard deviations, which one normal value
 #: in 2,000 exceeds. Outliers would otherwise hide a pattern.
 _MOST_DEVIATIONS = 3.5
+#: With fewer lags a long memory would look like slow cycles, and more would imitate
+#: real ones.
+_LAGS = 4
 _MOST_PATTERNS = 12
 #: A season gets a third more harmonics than the target shows, and two besides: those
 #: that are too faint to show still add up. They take at most a tenth of the steps.
@@ -137,7 +140,7 @@ def with_patterns(model: Autoregression, target: Array) -> Autoregression:
         1 / (period * step): _TRIALS_IF_CUSTOMARY for period in CUSTOMARY_PERIODS
     }
     for _ in range(_MOST_PATTERNS):
-        fit = model.fit(target, FEW_LAGS)
+        fit = model.fit(target, _LAGS)
         if np.ptp(model.timeline.time) == 0 or np.ptp(fit.residuals) == 0:
             break
         this_round = _Round(model, target, fit)

@@ -111,7 +111,7 @@ class PulseSearch:
         fitted = np.diag(gram)[:, None] + np.diag(gram) - 2 * gram
         left = self._squared_norms(parts, size) - fitted
         gains = np.tril(products**2 / left.clip(_LEAST_NORM), -1)
-        stop, start = np.unravel_index(gains.argmax(), gains.shape)
+        stop, start = divmod(int(gains.argmax()), len(cuts))
         return Pulse(gains[stop, start], frequency, cuts[start], cuts[stop])
 
     def roughly(self, frequency: float) -> Pulse:

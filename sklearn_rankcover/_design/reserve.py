@@ -2,8 +2,8 @@
 
 A small study can't show every curve in its target, least of all with few events or a
 rare class. The bias of a test is the product of what the terms miss on both sides, so a
-curve can be removed from a feature instead. That choice does not involve the target, and
-costs the other features no power.
+curve can be removed from a feature instead. That choice does not involve the target,
+and costs the other features no power.
 """
 
 import copy

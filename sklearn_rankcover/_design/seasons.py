@@ -14,7 +14,8 @@ from .groups import f_test, group_means, number_combinations
 from .patterns import CUSTOMARY_PERIODS, with_patterns
 from .timeline import Timeline
 
-#: The level of each customary period, and of all the others together.
+#: The probability of finding a customary season in a target that has none, and again
+#: that of any other.
 _LEVEL = 0.01
 #: The longest period that is tried, in steps: a year of days.
 _LONGEST_PERIOD = 366
@@ -33,7 +34,7 @@ def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None
     """Return the period whose phases explain the residuals best, if any does.
 
     Each period gets a one-way analysis of variance, with Bonferroni's correction
-    unless it is customary.
+    among the customary periods or among all.
     """
     distinct, times = np.unique(ticks, return_inverse=True)
     sums_by_time = np.bincount(times, residuals - residuals.mean())
@@ -49,7 +50,8 @@ def _best_period(residuals: Array, ticks: Array, most_phases: int) -> int | None
         n_groups[i] = np.count_nonzero(counts)
     left = n_steps * residuals.var() - explained
     pvalues = f_test(explained, left, n_groups - 1, n_steps - n_groups)
-    n_trials = np.where(np.isin(periods, np.rint(CUSTOMARY_PERIODS)), 1, len(periods))
+    is_customary = np.isin(periods, np.rint(CUSTOMARY_PERIODS))
+    n_trials = np.where(is_customary, is_customary.sum(), len(periods))
     is_significant = pvalues * n_trials <= _LEVEL
     if not is_significant.any():
         return None

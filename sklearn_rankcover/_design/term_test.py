@@ -11,8 +11,8 @@ from .autoregression import Autoregression, Fit
 #: the residuals rounded to this many values.
 _TILTS = np.geomspace(1 / 16, 2**0.5, 10)
 _N_VALUES = 32
-#: Enough lags for the memory of a noisy random walk. More would imitate a season.
-_LAGS = 8
+#: Enough lags for the memory of a noisy random walk.
+_LAGS = 25
 
 
 def resampled_log_tail(direction: Array, residuals: Array) -> float:

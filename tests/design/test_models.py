@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 from sklearn.linear_model import LogisticRegression
 
 from sklearn_rankcover._design.cox import RiskSets, martingale_residuals, risk_order
+from sklearn_rankcover._design.groups import group_means
 from sklearn_rankcover._design.multinomial import bin_probabilities
 from sklearn_rankcover._design.projection import Projection
+from sklearn_rankcover._design.reserve import Reserve
+from sklearn_rankcover._design.slopes import ProjectionWithSlopes
 from sklearn_rankcover._design.splines import Terms
 from sklearn_rankcover._design.transformation import additive_scale
 
@@ -18,6 +21,29 @@ def least_squares(values, terms, weights, strata):
     roots = np.sqrt(weights)[:, None]
     hat = design @ np.linalg.pinv(roots * design) * roots.T
     return values - values @ hat.T, np.diag(hat)
+
+
+def test_slopes_within_strata_are_least_squares(rng):
+    strata = np.repeat(np.arange(6), [3, 4, 5, 8, 10, 30])
+    terms, weights = rng.normal(size=(60, 2)), rng.uniform(0.5, 2, 60)
+    index, values = terms.sum(axis=1), rng.normal(size=(3, 60))
+    found = ProjectionWithSlopes(Projection(terms, weights, strata), index)
+    slopes = index[:, None] * (strata[:, None] == np.arange(1, 6))
+    residuals, leverage = least_squares(values, np.c_[terms, slopes], weights, strata)
+    assert_allclose(found.residuals(values), residuals, atol=1e-9)
+    assert_allclose(found.leverage, leverage)
+
+
+def test_the_reserve_is_used_where_the_f_test_rejects(rng):
+    terms, values = rng.normal(size=(40, 5)), rng.normal(size=(500, 40))
+    projection = Projection(terms[:, :2], np.ones(40), np.zeros(40, int))
+    reserve = Reserve(projection, terms[:, 2:])
+    residuals = projection.residuals(values)
+    before = np.square(residuals).sum(axis=1)
+    after = np.square(least_squares(values, terms, np.ones(40), np.zeros(40))[0]).sum(1)
+    pvalues = stats.f.sf((before - after) / 3 / (after / 34), 3, 34)
+    assert reserve.explains(residuals, before).tolist() == (pvalues < 0.05).tolist()
+    assert projection.basis.shape[1] == 2
 
 
 def test_the_projection_is_weighted_least_squares(rng):
@@ -86,16 +112,44 @@ def test_sums_over_risk_sets(rng, study):
     assert_allclose(found, (terms.T * weights) @ members.T)
 
 
-def test_martingale_residuals_are_those_of_coxs_model(study):
+def test_martingale_residuals_are_those_of_coxs_model(rng, study):
     times, events, terms, strata = study
+    times = times + rng.uniform(0, 0.01, 80)
     at_risk = ((strata[:, None] == strata) & (times[:, None] <= times))[events]
 
     def loss(slopes):
-        return np.sum(np.log(at_risk @ np.exp(terms @ slopes)) - terms[events] @ slopes)
+        log_risks = terms @ slopes
+        prior = np.mean((log_risks - group_means(log_risks, strata)) ** 2) / 2.5**2 / 2
+        return np.sum(np.log(at_risk @ np.exp(log_risks)) - log_risks[events]) + prior
 
     risks = np.exp(terms @ optimize.minimize(loss, np.zeros(2)).x)
     expected = events - risks * ((1 / (at_risk @ risks)) @ at_risk)
-    assert_allclose(martingale_residuals(*study), expected, atol=0.02)
+    found = martingale_residuals(times, events, terms, strata)
+    assert_allclose(found, expected, atol=1e-3)
+
+
+def test_heavy_ties_get_the_logistic_model_of_discrete_times(rng):
+    terms = rng.normal(size=(400, 2))
+    times = np.ceil(rng.exponential(np.exp(-terms[:, 0])))
+    events = times <= 3
+    rows, visits = np.nonzero(times[:, None] >= [1, 2, 3])
+    design = np.column_stack([terms[rows], np.eye(3)[visits]])
+    fit = LogisticRegression(C=1e6, fit_intercept=False, tol=1e-8)
+    fit.fit(design, times[rows] == visits + 1)
+    expected = events - np.bincount(rows, fit.predict_proba(design)[:, 1])
+    found = martingale_residuals(times.clip(max=4), events, terms)
+    assert_allclose(found, expected, atol=0.02)
+
+
+def test_ties_in_small_strata_get_nearly_their_conditional_probabilities(rng):
+    """Two of three rows have the event. Breslow's rule would expect up to 2 of one."""
+    terms, strata = rng.normal(size=(900, 1)), np.arange(900) // 3
+    odds = np.exp(-terms.reshape(-1, 3))
+    survivor = (np.log(odds) + rng.gumbel(size=odds.shape)).argmax(axis=1)
+    events = (np.arange(3) != survivor[:, None]).ravel()
+    exact = 1 - (odds / odds.sum(axis=1, keepdims=True)).ravel()
+    found = events - martingale_residuals(np.ones(900), events, terms, strata)
+    assert_allclose(found, exact, atol=0.08)
 
 
 def test_a_covariate_that_orders_the_events_leaves_finite_residuals():

@@ -61,7 +61,24 @@ def test_type_1_error_rate(rng, name):
     assert 0.008 < rate < 0.075
 
 
-@pytest.mark.parametrize("name", ["walk", "season"])
+SHARP_SEASONS = [
+    "yearly peak",
+    "epidemic",
+    "billing cycle",
+    "weekend events",
+    "seasonal counts",
+    "seasonal spread",
+]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "walk",
+        "season",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in SHARP_SEASONS),
+    ],
+)
 def test_type_1_error_rate_with_uneven_steps(rng, name):
     def draw():
         time = np.cumsum(rng.exponential(size=400))

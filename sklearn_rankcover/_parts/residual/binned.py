@@ -27,6 +27,8 @@ _ROWS_PER_PRODUCT = 5
 _LEAST_PRODUCTS = 16
 #: The least weight of a row, relative to the mean. Weights must be positive.
 _LEAST_WEIGHT = 1e-6
+#: The rows that are added to a stratum, as in the neutral prior of Kerman (2011).
+_PRIOR_ROWS = 1 / 3
 
 
 def numeric_bins(adjusted: Adjusted) -> tuple[Array, Array]:
@@ -41,6 +43,18 @@ def numeric_bins(adjusted: Adjusted) -> tuple[Array, Array]:
     n_scores = 4 if len(values) >= _ROWS_PER_COEFFICIENT * n_coefficients else 2
     scores = rank_scores((sizes.cumsum() - sizes / 2) / len(values))
     return bins, scores[:n_scores]
+
+
+def _less_certain(probabilities: Array, projection: Projection) -> Array:
+    """Move (n_bins, n_rows) probabilities towards their stratum's frequencies.
+
+    Strong covariates can separate the few rows of a stratum by chance, which makes
+    their fitted variance far too small.
+    """
+    sizes = np.bincount(projection.strata)[projection.strata]
+    fractions = _PRIOR_ROWS / (_PRIOR_ROWS + sizes)
+    frequencies = projection.stratum_means(probabilities)
+    return probabilities + fractions * (frequencies - probabilities)
 
 
 class _BinCumulants:
@@ -82,13 +96,14 @@ class BinModel(IndependentModel):
         The functions of the bin to test.
     order : Order
         What their order means.
-    projection : Projection
+    adjusted : Adjusted
         The design, with unit weights.
     """
 
     def __init__(
-        self, bins: Array, scores: Array, order: Order, projection: Projection
+        self, bins: Array, scores: Array, order: Order, adjusted: Adjusted
     ) -> None:
+        projection = adjusted.projection
         frequencies = np.bincount(bins) / len(bins)
         self.units = Units(np.arange(len(bins)))
         self.order = order
@@ -100,6 +115,9 @@ class BinModel(IndependentModel):
         self.probabilities = bin_probabilities(bins, self.scores, projection)
         self.means = self.scores @ self.probabilities
         self.residuals = self.scores[:, bins] - self.means
+        if adjusted.effect is not None:
+            self.probabilities = _less_certain(self.probabilities, projection)
+            self.means = self.scores @ self.probabilities
         self.fourth_moments = self._fourth_moments()
         first, second = np.triu_indices(len(self.scores))
         covariances = (self.scores[first] * self.scores[second]) @ self.probabilities
@@ -114,6 +132,7 @@ class BinModel(IndependentModel):
         skewness, kurtosis = (self.scores[0] ** k @ frequencies for k in (3, 4))
         self._sharpening = min(2, kurtosis - 1 - skewness**2) / (4 * self._dof)
         self._covariances = covariances * self.factors
+        self._is_uniform = not (projection.basis.shape[1] or projection.strata.any())
         self._pair = np.empty((len(self.scores),) * 2, np.int64)
         self._pair[first, second] = self._pair[second, first] = np.arange(len(first))
 
@@ -127,6 +146,9 @@ class BinModel(IndependentModel):
 
     def covariance(self, scores: Array) -> Array:
         """Return sum_i r_i r_i' (x) Cov(s_i), corrected for each row's leverage."""
+        if self._is_uniform:  # one product of the scores serves all pairs of y's
+            gram = scores @ scores.transpose(0, 2, 1)
+            return gram[..., None, None] * self._covariances[self._pair, 0]
         return weighted_products(scores, self._covariances)[..., self._pair]
 
     def sharpen(self, deviates: Array) -> Array:

@@ -11,7 +11,6 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._design.projection import Projection
-from ..._design.reserve import Reserve
 from ..._typing import Array
 from ..tails.chi_square import chi_square_log_p
 from .features import Scores, Units
@@ -41,8 +40,6 @@ class IndependentModel(ABC):
     units: Units
     #: The design, weighted by the variance of each row's target.
     projection: Projection
-    #: Further terms, for the features that need them.
-    reserve: Reserve | None = None
     #: The target's residual scores, of shape (n_scores, n_rows).
     residuals: Array
     #: E |s|^4 for the first 1, 2, ... of them, of the same shape.

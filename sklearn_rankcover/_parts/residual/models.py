@@ -1,17 +1,24 @@
 """Choose and fit the model of one output of the target."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._design.adjustment import Adjusted, adjust
-from ..._design.capacity import cell_weights, largest_tie
+from ..._design.adjustment import Adjusted, adjust, is_discrete
+from ..._design.capacity import cell_weights
 from ..._design.design import Design
-from ..._design.groups import first_rows, is_constant_within, number_combinations
+from ..._design.groups import (
+    WeightedSums,
+    first_rows,
+    is_constant_within,
+    number_combinations,
+)
 from ..._design.multinomial import bin_probabilities
 from ..._design.projection import Projection
 from ..._design.reserve import Reserve
 from ..._design.scores import legendre_scores, orthonormalize, rank_fractions
+from ..._design.slopes import ProjectionWithSlopes
 from ..._inputs.target import Output
 from ..._typing import Array
 from .binned import BinModel, numeric_bins
@@ -29,6 +36,16 @@ Model = IndependentModel | SubjectModel
 _MOST_CLASSES = 16
 #: With fewer subjects, a numeric target has only its first score.
 _LEAST_SUBJECTS_FOR_CURVE = 16
+
+
+class Fitted(NamedTuple):
+    """A model of the target, and what is removed from the features to test them."""
+
+    model: Model
+    #: What is removed from every feature.
+    projection: Projection
+    #: What is removed only from those that show it.
+    reserve: Reserve | None
 
 
 def _class_sets(classes: Array) -> Iterator[Array]:
@@ -56,16 +73,15 @@ def _class_order(output: Output) -> Order:
 
 
 def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
-    projection = adjusted.projection
     if output.events is not None:
-        yield CoxModel(output.values, output.events, projection)
+        yield CoxModel(output.values, output.events, adjusted.projection)
     elif output.kind == "classes":
         for classes in _class_sets(output.values):
             yield BinModel(
-                classes, _contrasts(classes, output), _class_order(output), projection
+                classes, _contrasts(classes, output), _class_order(output), adjusted
             )
     else:
-        yield BinModel(*numeric_bins(adjusted), Order.DEGREES, projection)
+        yield BinModel(*numeric_bins(adjusted), Order.DEGREES, adjusted)
 
 
 def _less_expected(bins: Array, scores: Array, projection: Projection) -> Array:
@@ -112,19 +128,26 @@ def _subject_models(
         n_scores = 2 if subjects.max() + 1 >= _LEAST_SUBJECTS_FOR_CURVE else 1
         fractions = rank_fractions(adjusted.values, projection.weights)
         scores = legendre_scores(fractions)[:n_scores]
-        if (
-            largest_tie(adjusted.values, projection.weights) > 0.15
-            and projection.basis.shape[1]
-        ):
+        if is_discrete(output, projection.weights) and projection.basis.shape[1]:
             bins, _ = numeric_bins(adjusted)
-            by_bin = np.array([np.bincount(bins, s) for s in scores]) / np.bincount(
-                bins
-            )
+            by_bin = WeightedSums(bins, 1 / np.bincount(bins)[bins])(scores)
             scores = _less_expected(bins, by_bin, projection)
     one_group = np.zeros(len(units), np.int64)
     yield SubjectModel(
         units, scores, Order.DEGREES, projection, subjects, cells, one_group
     )
+
+
+def _with_feature_terms(model: Model, adjusted: Adjusted) -> Fitted:
+    """Extend the design of a model by the terms that only the features get."""
+    # A model of survival has the rows in an order of its own.
+    rows = model.rows if isinstance(model, CoxModel) else slice(None)
+    projection = model.projection
+    if adjusted.effect is not None:
+        projection = ProjectionWithSlopes(projection, adjusted.effect[rows])
+    if not adjusted.reserve.shape[1]:
+        return Fitted(model, projection, None)
+    return Fitted(model, projection, Reserve(projection, adjusted.reserve[rows]))
 
 
 def take_output(output: Output, rows: Array) -> Output:
@@ -136,7 +159,7 @@ def take_output(output: Output, rows: Array) -> Output:
     )
 
 
-def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | None]:
+def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | None]:
     """Fit one model, or several for many classes, or none if nothing can be tested."""
     has_events = output.events is None or output.events.any()
     if not (output.varies and has_events):
@@ -159,11 +182,5 @@ def fit_models(output: Output, design: Design) -> tuple[list[Model], Effects | N
         models = _subject_models(units, output, adjusted, subjects, cells[first])
     is_survival = output.events is not None
     effects = None if is_survival else Effects(units, output, adjusted.projection)
-    testable = [model for model in models if len(model.residuals)]
-    for model in testable if adjusted.reserve.shape[1] else []:
-        # A model of survival has the rows in an order of its own.
-        order = (
-            np.argsort(model.units.codes) if design.subjects is None else slice(None)
-        )
-        model.reserve = Reserve(model.projection, adjusted.reserve[order])
-    return testable, effects
+    testable = (model for model in models if len(model.residuals))
+    return [_with_feature_terms(model, adjusted) for model in testable], effects

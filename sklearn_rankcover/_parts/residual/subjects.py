@@ -13,13 +13,14 @@ from scipy import sparse, special
 
 from ..._design.groups import WeightedSums, first_rows
 from ..._design.projection import COLLINEAR, Projection
-from ..._design.reserve import Reserve
 from ..._design.scores import orthonormalize
 from ..._typing import Array
 from ..polynomial.nested import DEGREES
 from ..tails.chi_square import chi_square_log_p
+from ..tails.hotelling import hotelling_log_p
 from .features import Scores, Units
 from .nested import Nesting, Order, Tested, decorrelate
+from .row_noise import RowNoise
 
 #: A subject that determines its own fit has no residual, so any bound below 1 will do.
 _MOST_LEVERAGE = 0.99
@@ -27,30 +28,9 @@ _MOST_LEVERAGE = 0.99
 #: freedom for each product. With fewer, Hotelling's test has almost no power.
 _DOF_PER_PRODUCT = 3
 _MOST_PRODUCTS = 64
-#: Below this, the incomplete beta function is near underflow.
-_SMALLEST_P = 1e-290
-
-
-def hotelling_log_p(
-    statistics: Array, n_terms: Array, dof: Array | float, rank: Array
-) -> Array:
-    """Return the log p-value of a quadratic form in an estimated covariance.
-
-    With ``dof`` degrees of freedom for a covariance of this ``rank``, the statistic
-    times (dof - rank + 1) / (dof * n_terms) has the F distribution (Hotelling, 1931).
-    """
-    dof = np.maximum(dof, rank).clip(1)
-    a, b, x = np.broadcast_arrays(
-        (dof - rank + 1) / 2, n_terms.clip(1) / 2, dof / (dof + statistics)
-    )
-    p = special.betainc(a, b, x)
-    log_p = np.log(p.clip(_SMALLEST_P))
-    tiny = p < _SMALLEST_P
-    a, b, x = a[tiny], b[tiny], x[tiny]
-    # The series of Abramowitz and Stegun, 26.5.4, summed as a geometric one.
-    log_first = a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b)
-    log_p[tiny] = log_first - np.log1p(-x * (a + b) / (a + 1))
-    return log_p
+#: The rows' noise counts as at least this fraction of a variance, so that a score which
+#: is constant within cells is not taken for a redundant one.
+_LEAST_NOISE = 1e-4
 
 
 def _fitted_squares(
@@ -142,8 +122,6 @@ class SubjectModel:
     """
 
     tolerated_missing = 0.0
-    #: Further terms, for the features that need them.
-    reserve: Reserve | None = None
 
     def __init__(
         self,
@@ -163,8 +141,7 @@ class SubjectModel:
         self._cell_means = WeightedSums(
             cells, weights / np.bincount(cells, weights)[cells]
         )
-        self._cells = cells
-        self._cell_sums = WeightedSums(cells, np.ones(len(cells)))
+        self._row_noise = RowNoise(cells, weights, self.residuals)
         self._cell_weight = np.bincount(cells, weights).mean()
         self._sums = [WeightedSums(subjects, weights * s) for s in self.residuals]
         if not len(self.residuals):
@@ -252,36 +229,27 @@ class SubjectModel:
         sandwich = products.transpose(0, 1, 3, 2, 4) + added[..., None, None] * identity
         return sandwich, (pooled + added)[..., None, None] * identity
 
-    def _row_noise(self, raw: Scores, scores: Array) -> Array:
-        """Return the variance that U has from the noise of single rows alone.
+    def _log_p_by_rows(
+        self, sums: Array, pooled: Array, noise: Array, nesting: Nesting
+    ) -> Array:
+        """Test U with the variances of the rows' noise, and the pooled correlations.
 
-        That is s2 * sum_u (w_u s_u)^2 / n_u over the units, where s2 is the variance of
-        the rows within cells. The shape is (n_columns, n_x or 1, n_y).
+        A number has the noise of its first score, and the others are scaled with it.
         """
-        if raw.counts is None or raw.within is None:
-            return np.zeros((1, 1, 1))
-        n_scores = raw.within.shape[1]
-        values, residuals = raw.values[:, :n_scores], scores[:, :n_scores]
-        weights = self.projection.weights
-        # The residual scores were divided by these norms.
-        norms = ((values * residuals) @ weights).clip(COLLINEAR)
-        squares = raw.within / norms**2
-        n_rows = self._cell_sums(raw.counts)
-        if n_rows.shape[1] < len(self.units):
-            sums = self._cell_sums(raw.counts[:, None] * residuals)
-            squares += (raw.counts[:, None] * residuals**2).sum(axis=2)
-            squares -= (sums**2 / n_rows.clip(1)[:, None]).sum(axis=2)
-        dof = (n_rows - 1).clip(0).sum(axis=1, keepdims=True)
-        inverse_counts = (raw.counts > 0) / raw.counts.clip(1)
-        factors = inverse_counts @ np.square(weights * self.residuals).T
-        return (squares / dof.clip(1))[:, :, None] * factors[:, None]
+        variances = np.einsum("cjjkk->cjk", pooled)[:, : noise.shape[1]]
+        ratios = np.sqrt((noise / variances.clip(COLLINEAR**2)).clip(_LEAST_NOISE))
+        covariance = pooled * ratios[:, :, None, :, None] * ratios[:, None, :, None, :]
+        scale = len(self._factors)
+        components = decorrelate(sums * scale**0.5, covariance * scale, nesting)
+        return chi_square_log_p(*components.statistics(nesting.sizes))
 
     def test(self, raw: Scores, scores: Array) -> Tested:
         """Test residual scores of shape (n_columns, n_x, n_units), each of unit norm.
 
         The sandwich is too small when a small group happens to lack the rare large
         values of a skewed feature, and the pooled estimate when that group has them. So
-        each sum gets the larger of the two p-values.
+        each sum gets the larger of the two p-values, and at least the one that it
+        would have if the rows were independent.
         """
         n_x = scores.shape[1]
         nesting = Nesting(n_x, raw.order, len(self._sums), self.order)
@@ -299,20 +267,13 @@ class SubjectModel:
         n_used = np.ceil(dof / nesting.y_sizes[:, None]).clip(1)
         variances = self._group_variances(contributions[:, : nesting.x_sizes[0]])
         sandwich_dof = self._sandwich_dof(n_used, nesting.y_sizes, variances)
-        diagonal = np.einsum("cjjkk->cjk", covariances[1]).clip(COLLINEAR**2)
-        noise = self._row_noise(raw, scores)
-        ratios = np.sqrt((noise / diagonal[:, : noise.shape[1]]).clip(1e-4))
-        floor = (
-            covariances[1] * ratios[:, :, None, :, None] * ratios[:, None, :, None, :]
-        )
-        by_rows = decorrelate(sums * scale**0.5, floor * scale, nesting).statistics(
-            nesting.sizes
-        )
         log_p = np.maximum(
             hotelling_log_p(by_sandwich, rank, sandwich_dof, rank),
             hotelling_log_p(by_pooling, dof, self._pooling.dof, n_used),
         )
-        log_p = np.maximum(log_p, chi_square_log_p(*by_rows))
+        if (noise := self._row_noise(raw, scores)) is not None:
+            by_rows = self._log_p_by_rows(sums, covariances[1], noise, nesting)
+            log_p = np.maximum(log_p, by_rows)
         # A sum of higher degree that is too large for the subjects gives up its weight.
         equal = np.ones((1, variances.shape[1]))
         bearable = self._sandwich_dof(n_used, nesting.y_sizes, equal) / _DOF_PER_PRODUCT

@@ -67,8 +67,6 @@ class _TiedEvents:
 
     def means(self, values: Array) -> Array:
         """Average (..., n_rows) values by the rows' variances, to (..., n_heavy)."""
-        if not len(self.by_set):
-            return values[..., :0]
         means = self._means @ values.reshape(-1, values.shape[-1]).T
         return means.T.reshape(*values.shape[:-1], len(means))
 
@@ -135,6 +133,8 @@ class CoxModel(IndependentModel):
 
     def __init__(self, times: Array, events: Array, projection: Projection) -> None:
         order = risk_order(times, projection.strata)
+        #: The row that stands at each place in the model's arrays.
+        self.rows = order
         self.units = Units(np.argsort(order))
         events = 1.0 * events[order]
         n_products = events.sum() / _EVENTS_PER_PRODUCT
@@ -168,9 +168,10 @@ class CoxModel(IndependentModel):
         means = self.sets.sums(scores, self.risks)
         of_rows = weighted_products(scores, self._exposures[None])
         of_means = weighted_products(means, (self._draws / self.set_risks**2)[None])
-        by_set = self.factor * self.ties.by_set
-        of_ties = weighted_products(self.ties.means(scores), by_set[None])
-        return (of_rows - of_means - of_ties)[..., None]
+        if len(self.ties.by_set):
+            by_set = self.factor * self.ties.by_set
+            of_means += weighted_products(self.ties.means(scores), by_set[None])
+        return (of_rows - of_means)[..., None]
 
     def cumulants(self, terms: Array) -> _RiskSetCumulants:
         """Describe the null of a sum when each event is drawn from its risk set."""

@@ -17,7 +17,7 @@ from ..finding import FINDING
 from ..polynomial.nested import union_log_p
 from ..variables import Features
 from .features import Scores, level_of_rows, residual_scores
-from .models import Model, fit_models, take_output
+from .models import Fitted, Model, fit_models, take_output
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
 _BATCH_VALUES = 2**16
@@ -32,25 +32,26 @@ _LOG_INFORMATIVE = math.log(0.01)
 _LOG_LOOKS_RELATED = math.log(0.1)
 
 
-def _test_scores(model: Model, raw: Scores) -> Array:
+def _test_scores(fitted: Fitted, raw: Scores) -> Array:
     """Return a ``FINDING`` for each column of some scores."""
-    tested = model.test(raw, residual_scores(raw, model.projection, model.reserve))
+    scores = residual_scores(raw, fitted.projection, fitted.reserve)
+    tested = fitted.model.test(raw, scores)
     found = np.zeros(len(raw.values), FINDING)
     found["log_p"], _ = union_log_p(tested.log_p, tested.dof, tested.weights)
     found["trend"] = tested.trend
     return found
 
 
-def _needs_own_fit(model: Model, present: Array, log_p: Array) -> Array:
+def _needs_own_fit(fitted: Fitted, present: Array, log_p: Array) -> Array:
     """Tell which columns that look related have rows unlike the table's.
 
     That is so if many of their values are missing, or if the target says which are.
     """
     is_candidate = (log_p < _LOG_LOOKS_RELATED) & ~present.all(axis=1)
-    needs = is_candidate & (1 - present.mean(axis=1) > model.tolerated_missing)
+    needs = is_candidate & (1 - present.mean(axis=1) > fitted.model.tolerated_missing)
     if len(columns := np.flatnonzero(is_candidate & ~needs)):
         indicators = Scores(1.0 * present[columns, None], None)
-        needs[columns] = _test_scores(model, indicators)["log_p"] < _LOG_INFORMATIVE
+        needs[columns] = _test_scores(fitted, indicators)["log_p"] < _LOG_INFORMATIVE
     return needs
 
 
@@ -97,14 +98,14 @@ class ResidualTarget:
             found[column] = self._find_in_present_rows(ranked, x.categorical[column])
         return found
 
-    def _find(self, model: Model, x: Features) -> tuple[Array, Array]:
+    def _find(self, fitted: Fitted, x: Features) -> tuple[Array, Array]:
         found = np.zeros(len(x.categorical), FINDING)
         needs_own_fit = np.zeros(len(found), bool)
-        for columns, raw in _score_batches(model, x):
-            found[columns] = _test_scores(model, raw)
+        for columns, raw in _score_batches(fitted.model, x):
+            found[columns] = _test_scores(fitted, raw)
             if raw.present is not None:
                 log_p = found["log_p"][columns]
-                needs_own_fit[columns] = _needs_own_fit(model, raw.present, log_p)
+                needs_own_fit[columns] = _needs_own_fit(fitted, raw.present, log_p)
         return found, needs_own_fit
 
     def _find_in_present_rows(self, column: Ranked, categorical: bool) -> Array:

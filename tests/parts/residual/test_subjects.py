@@ -4,11 +4,15 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from sklearn_rankcover import rankcover_score
-from sklearn_rankcover._design.design import Design
+from sklearn_rankcover._design.design import Design, read_design
+from sklearn_rankcover._design.groups import first_rows, number_combinations
 from sklearn_rankcover._inputs.target import Output
 from sklearn_rankcover._parts.residual.features import Scores, residual_scores
 from sklearn_rankcover._parts.residual.models import fit_models
-from sklearn_rankcover._parts.residual.subjects import SubjectModel, hotelling_log_p
+from sklearn_rankcover._parts.residual.row_noise import RowNoise
+from sklearn_rankcover._parts.residual.subjects import SubjectModel
+from sklearn_rankcover._parts.tails.hotelling import hotelling_log_p
+from sklearn_rankcover._ranks.sorting import rank_dense
 
 from ...helpers import assert_size
 
@@ -16,7 +20,8 @@ from ...helpers import assert_size
 def first_sum(means, y, design, monkeypatch):
     """The p-values for these values of the rows, without the added residual."""
     monkeypatch.setattr(SubjectModel, "_resolution", lambda *_: np.zeros(len(means)))
-    (model,), _ = fit_models(Output(1.0 * y, "classes"), design)
+    (fitted,), _ = fit_models(Output(1.0 * y, "classes"), design)
+    model = fitted.model
     values = np.empty((len(means), 1, len(y)))
     values[:, 0, model.units.codes] = means
     raw = Scores(values, None)
@@ -78,3 +83,19 @@ def test_size_for_a_skewed_feature_and_a_small_class(rng):
     X |= (rng.random(X.shape) < 0.5) & label[subjects, None]
     found = rankcover_score(X, label[subjects], subjects=subjects)[1]
     assert np.median(found) < special.ndtr(-3)
+
+
+@pytest.mark.parametrize("has_covariate", [False, True])
+def test_the_noise_of_rows_is_the_variance_of_independent_rows(rng, has_covariate):
+    subjects = np.repeat(np.arange(30), rng.integers(2, 30, 30))
+    y = 1.0 * (rng.random(len(subjects)) < 0.2)
+    covariates = rng.integers(3, size=len(y)) if has_covariate else None
+    design = read_design(len(y), subjects=subjects, covariates=covariates)
+    (fitted,), _ = fit_models(Output(y, "classes"), design)
+    model, weights = fitted.model, fitted.projection.weights
+    raw = model.units.scores(rank_dense(1.0 * rng.poisson(0.3, (3_000, len(y)))))
+    scores = residual_scores(raw, fitted.projection)
+    cells = number_combinations(subjects, y)[first_rows(model.units.codes)]
+    sums = scores[:, 0] @ (weights * model.residuals[0])
+    noise = RowNoise(cells, weights, model.residuals)(raw, scores)[:, 0, 0]
+    assert np.mean(sums**2 / noise) == pytest.approx(1, abs=3 * np.sqrt(2 / 3_000))

@@ -1,0 +1,74 @@
+"""Let the covariates' effect differ between strata.
+
+Ranks and probabilities respond less to a covariate in a stratum that is noisy, or lies
+near their bounds. If a feature and the target share that, a common slope leaves both
+with the same error. Small strata can't show it, so where the covariates matter much,
+each stratum gets a slope of its own in their combined effect.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from .capacity import Capacity
+from .groups import WeightedSums
+from .projection import COLLINEAR, Projection
+from .scores import orthonormalize
+
+#: Slopes that vary by a third leave a correlation of about a ninth of the fraction that
+#: the covariates explain. Below this one, that raises z by at most 0.4 in 1,000 rows.
+_LEAST_EXPLAINED = 0.12
+#: With fewer rows, a slope would take half or all of a stratum's information.
+_LEAST_ROWS = 4
+
+
+def strong_index(
+    responses: Array, projection: Projection, capacity: Capacity
+) -> Array | None:
+    """Return the sum of terms that best predicts the target within strata, if it does.
+
+    That is the first canonical variate of ``responses``, which have shape
+    (n_responses, n_rows). It has shape (n_rows,).
+    """
+    if not projection.strata.any() or not projection.basis.shape[1]:
+        return None
+    centered = responses - projection.stratum_means(responses)
+    within = orthonormalize(centered, projection.weights)
+    if not len(within):
+        return None
+    coefficients = (within * projection.weights) @ projection.basis
+    _, correlations, directions = np.linalg.svd(coefficients, full_matrices=False)
+    by_chance = capacity.used_by(projection.basis)
+    if correlations[0] ** 2 - by_chance < _LEAST_EXPLAINED * (1 - by_chance):
+        return None
+    return projection.basis @ directions[0]
+
+
+class ProjectionWithSlopes(Projection):
+    """A projection in which each stratum also has its own slope in an index.
+
+    ``index`` has shape (n_rows,).
+    """
+
+    def __init__(self, projection: Projection, index: Array) -> None:
+        weights = projection.weights
+        strata = projection.strata
+        super().__init__(np.empty((len(index), 0)), weights, strata)
+        centered = index - self.stratum_means(index)
+        squares = np.bincount(strata, weights * centered**2)
+        has_slope = np.bincount(strata) >= _LEAST_ROWS
+        has_slope &= squares > COLLINEAR * squares.mean()
+        #: The index, with mean 0 and norm 1 in each stratum that has a slope.
+        self._line = centered / np.sqrt(np.where(has_slope, squares, np.inf))[strata]
+        self._slopes = WeightedSums(strata, weights * self._line)
+        self.add(self.new_directions(projection.basis))
+
+    @property
+    def leverage(self) -> Array:
+        """The weight of each row in its own fitted value."""
+        return super().leverage + self.weights * self._line**2
+
+    def fitted(self, values: Array) -> Array:
+        """Return the part of each variable that the slopes and the rest explain."""
+        fitted = super().fitted(values)
+        fitted += self._slopes(values).take(self.strata, axis=-1) * self._line
+        return fitted
