@@ -3,7 +3,9 @@
 ``python -m benchmarks.design_search [covariates] [subjects] [survival]``
 
 In each design no feature is related to the target given the design, though most are
-related to it without. The target is drawn anew several times, with many features each.
+related to it without. The target is drawn anew until the error rate is clearly within
+the bound. A design for which that fails is measured again on fresh draws, so that its
+figure is not inflated by having been picked.
 """
 
 import warnings
@@ -19,58 +21,98 @@ from .report import print_table, run_parts
 ALPHAS = np.array([0.05, 1e-3])
 #: The type I error rate may be this many times alpha.
 BOUNDS = np.array([1.3, 3])
-N_DESIGNS = 45
-N_TARGETS = 12
-N_VALUES = 1_000_000
+N_DESIGNS = 120
+N_VALUES = 60_000
+LEAST_TARGETS = 5
+MOST_TARGETS = 25
+TARGETS_TO_CONFIRM = 100
 
 
-def error_rates(design, n_values=N_VALUES):
-    """Return the type I error rates over alpha, and lower bounds on them.
+class Rates:
+    """The type I error rates over alpha of one design, a row for each target."""
 
-    The bounds are at 99.9%. They allow both for the number of features and for the
-    spread among the targets. Without a single valid draw, the result is None.
-    """
-    rng = np.random.default_rng(design.seed)
-    n_features = int(np.clip(n_values / N_TARGETS / design.n_rows, 100, 1_500))
-    if design.feature == "categories" or design.missing != "none":
-        n_features = 40  # these are tested one column at a time
-    hits = []
-    for _ in range(N_TARGETS):
-        X, y, options = design.draw(rng, n_features)
-        try:
-            pvalues = rankcover_score(X, y, **options)[1]
-        except ValueError:  # for example, a rare class was drawn for no row
-            continue
-        hits.append((pvalues[:, None] <= ALPHAS).sum(axis=0))
-    if len(hits) < 2:
+    def __init__(self, design, stream):
+        self.design = design
+        self.rng = np.random.default_rng([design.seed, stream])
+        self.n_features = int(np.clip(N_VALUES / design.n_rows, 30, 300))
+        if design.feature == "categories" or design.missing != "none":
+            self.n_features = 25  # these are tested one column at a time
+        self.rows = []
+        self.n_warned = 0
+
+    def draw(self):
+        X, y, options = self.design.draw(self.rng, self.n_features)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                pvalues = rankcover_score(X, y, **options)[1]
+            except np.linalg.LinAlgError:
+                raise
+            except ValueError:  # for example, a rare class was drawn for no row
+                return
+        self.n_warned += bool(caught)
+        self.rows.append((pvalues[:, None] <= ALPHAS).mean(axis=0) / ALPHAS)
+
+    @property
+    def mean(self):
+        return np.mean(self.rows, axis=0)
+
+    @property
+    def error(self):
+        """Features that share a target are not independent, so this is over targets."""
+        by_features = (len(self.rows) * self.n_features * ALPHAS) ** -0.5
+        return np.maximum(stats.sem(self.rows), by_features)
+
+    @property
+    def looks_valid(self):
+        return self.mean[0] + self.error[0] < BOUNDS[0] and self.mean[1] < BOUNDS[1]
+
+
+def error_rates(design):
+    """Return the ``Rates`` of a design, or None if it is nearly always refused."""
+    rates = Rates(design, stream=0)
+    for _ in range(MOST_TARGETS):
+        rates.draw()
+        if len(rates.rows) >= LEAST_TARGETS and rates.looks_valid:
+            return rates
+    if len(rates.rows) < LEAST_TARGETS:
         return None
-    rates = np.array(hits) / n_features
-    total, n_tests = np.sum(hits, axis=0), len(hits) * n_features
-    by_features = stats.beta.ppf(1e-3, total.clip(1e-9), n_tests - total + 1)
-    by_targets = rates.mean(axis=0) - 3.1 * stats.sem(rates)
-    return rates.mean(axis=0) / ALPHAS, np.minimum(by_features, by_targets) / ALPHAS
+    rates = Rates(design, stream=1)
+    for _ in range(TARGETS_TO_CONFIRM):
+        rates.draw()
+    return rates
 
 
 def _pair(values):
     return " / ".join(f"{value:.2f}" for value in values)
 
 
+def _describe(rates):
+    warned = ", warns" if rates.n_warned > len(rates.rows) / 2 else ""
+    return f"{rates.design.seed} ({_pair(rates.mean)}{warned})"
+
+
 def _search(make, ranges):
     """Print a row for each range of sizes, which is (label, least, most)."""
 
     def row(label, least, most):
-        designs = [make(seed, least, most) for seed in range(N_DESIGNS // len(ranges))]
-        found = {design.seed: error_rates(design) for design in designs}
-        found = {seed: rates for seed, rates in found.items() if rates is not None}
-        rates, lower = map(np.array, zip(*found.values(), strict=True))
-        beyond = np.array(list(found))[(lower > BOUNDS).any(axis=1)]
-        columns = rates.mean(axis=0), rates.max(axis=0), lower.max(axis=0)
-        return label, len(found), *map(_pair, columns), beyond.tolist() or "None"
+        designs = (make(seed, least, most) for seed in range(N_DESIGNS))
+        found = [rates for rates in map(error_rates, designs) if rates is not None]
+        lower = np.array([rates.mean - 3 * rates.error for rates in found])
+        beyond = [found[i] for i in np.flatnonzero((lower > BOUNDS).any(axis=1))]
+        means = np.array([rates.mean for rates in found])
+        return (
+            label,
+            len(found),
+            _pair(means.mean(axis=0)),
+            _describe(found[means[:, 0].argmax()]),
+            _pair(lower.max(axis=0)),
+            ", ".join(map(_describe, beyond)) or "None",
+        )
 
-    header = ["Size", "Designs", "Mean", "Largest", "Largest beyond sampling error"]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        print_table([*header, "Seeds over the bound"], (row(*own) for own in ranges))
+    header = ["Size", "Designs", "Mean", "Largest: seed (rates)"]
+    header += ["Largest, less 3 standard errors", "Over the bound"]
+    print_table(header, (row(*own) for own in ranges))
 
 
 ROWS = [

@@ -12,7 +12,8 @@ from tests.time_series import PROCESSES, autoregression
 from .report import print_table, run_parts
 
 ALPHAS = np.array([0.05, 1e-3])
-N_FEATURES = 300
+N_FEATURES = 150
+BOUNDS = np.array([1.3, 3])
 
 
 def _times(rng, spacing, n_rows):
@@ -58,7 +59,7 @@ def _null_pvalues(rng, setting, n_rows):
     )[1]
 
 
-def _search(sizes, n_settings, n_targets=8):
+def _search(sizes, n_settings, n_targets=10):
     """Return the rates over alpha of all settings, and the worst beyond chance.
 
     Features that share a target are not independent, so each setting's standard error
@@ -86,14 +87,28 @@ def _search(sizes, n_settings, n_targets=8):
             for values in (np.mean(rates, 0), np.max(rates, 0), np.max(lower_bounds, 0))
         ),
         settings[worst],
+        "; ".join(np.array(settings)[(lower_bounds > BOUNDS).any(axis=1)]) or "None",
     )
 
 
 def time_validity():
     """Type I error rate over alpha, at 0.05 / 0.001, in random time series."""
-    searches = [((400, 800, 1_600), 80), ((50, 70, 100), 60), ((30, 40), 40)]
+    searches = [
+        ((400, 800, 1_600), 120),
+        ((150, 200, 300), 80),
+        ((50, 70, 100), 80),
+        ((30, 40), 40),
+    ]
     print_table(
-        ["Rows", "Settings", "Mean", "Largest", "Less 3 standard errors", "Largest in"],
+        [
+            "Rows",
+            "Settings",
+            "Mean",
+            "Largest",
+            "Less 3 standard errors",
+            "Largest in",
+            "Over the bound",
+        ],
         (_search(*search) for search in searches),
     )
 

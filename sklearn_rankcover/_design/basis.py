@@ -46,9 +46,9 @@ _LEAST_GAIN = 0.05
 _PROMISING_Z = 2.0
 #: A finer spline is tested in full if a rough test of its pieces has this p-value.
 _PROMISING_P = 0.25
-#: Strata may interact with the covariates if they are so few, and on average so large.
+#: Strata of this mean size have well-known means. So many may interact with covariates.
+_LEAST_LARGE_STRATUM = 20
 _MOST_INTERACTING_STRATA = 12
-_LEAST_INTERACTING_SIZE = 20
 
 
 def _starting_knots(variables: list[Terms], loads: list[float]) -> list[int]:
@@ -126,6 +126,8 @@ class GrowingBasis:
         self.capacity = capacity
         self._variables = _variables(covariates)
         self._has_index = False
+        most_strata = capacity.n_observations / _LEAST_LARGE_STRATUM
+        self._has_large_strata = 1 < strata.max() + 1 <= most_strata
         self.projection = Projection(np.empty((len(weights), 0)), weights, strata)
         scaled = (own.values / (abs(own.values).max() or 1) for own in covariates)
         lines = [self.projection.new_directions(values[:, None]) for values in scaled]
@@ -236,12 +238,11 @@ class GrowingBasis:
                     self._n_knots[i] = n_knots
                     break
 
-    def _large_strata(self) -> list[Array]:
+    def _interacting_strata(self) -> list[Array]:
         """Return the strata's indicators, if they are few enough to be a covariate."""
         strata = self.projection.strata
         n_strata = strata.max() + 1
-        most = self.capacity.n_observations / _LEAST_INTERACTING_SIZE
-        if not 1 < n_strata <= min(most, _MOST_INTERACTING_STRATA):
+        if not self._has_large_strata or n_strata > _MOST_INTERACTING_STRATA:
             return []
         return [1.0 * (strata[:, None] == np.arange(1, n_strata))]
 
@@ -252,7 +253,7 @@ class GrowingBasis:
         mean = Projection(
             np.empty((len(weights), 0)), weights, np.zeros(len(weights), int)
         )
-        factors = map(mean.new_directions, terms + self._large_strata())
+        factors = map(mean.new_directions, terms + self._interacting_strata())
         return [factor for factor in factors if 0 < factor.shape[1] <= _MOST_KNOTS]
 
     def _largest_z(self, first: Array, second: Array) -> float:
@@ -284,7 +285,7 @@ class GrowingBasis:
         on them through a curve of that sum.
         """
         index = self.projection.fitted(response)
-        if not self._large_strata():
+        if not self._has_large_strata:
             if len(self._variables) < 2:
                 return
             # The mean of a small stratum is mostly the noise of its own rows.

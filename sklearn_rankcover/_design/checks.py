@@ -12,11 +12,15 @@ from .capacity import Capacity, cell_weights
 from .design import Design
 from .groups import first_rows, number_combinations
 from .projection import COLLINEAR, Projection
+from .splines import Terms
 
 #: The smallest adjustment may use this fraction of the degrees of freedom.
 _MOST_USED = 0.5
 #: With this many observations, a covariate doesn't put the classes in order by chance.
 _LEAST_FOR_SEPARATION = 20
+#: A term needs about ten events, or rows outside the largest class (Peduzzi and others,
+#: 1996). With fewer in all, no curve of a covariate can be fitted.
+_LEAST_EVENTS = 10
 
 
 def _count_categories(design: Design) -> dict[str, int]:
@@ -107,6 +111,27 @@ def _checked_fit(output: Output, design: Design) -> tuple[Projection, Capacity]:
     raise ValueError(f"{_too_many(n_terms, design, n_rows)}. {_advice(design)}")
 
 
+def _warn_if_few_events(output: Output, design: Design) -> None:
+    """Warn if y has too few events, or rare values, to show a covariate's curve."""
+    if output.events is not None:
+        n_events, what = output.events.sum(), "events"
+    else:
+        counts = np.unique(output.values, return_counts=True)[1]
+        n_events = counts.sum() - counts.max()
+        what = "rows that differ from its commonest value"
+    numeric = [
+        covariate.label
+        for covariate in design.covariates
+        if Terms(covariate.values, covariate.categorical).is_smooth
+    ]
+    if numeric and n_events < min(_LEAST_EVENTS, len(output.values) / 4):
+        warn(
+            f"y has only {n_events} {what}, too few to show how it depends on "
+            f"{numeric[0]}. If that is a curve which features share, their p-values "
+            "may be too small. Use a stricter alpha."
+        )
+
+
 def check_covariates(output: Output, design: Design) -> None:
     """Raise if the covariates are too many for the rows, or determine the target."""
     if not design.covariates:
@@ -133,3 +158,5 @@ def check_covariates(output: Output, design: Design) -> None:
             f"{too_many}{rarity}. They are adjusted for only as straight lines, and "
             f"p-values are approximate. {_advice(design)}"
         )
+    else:
+        _warn_if_few_events(output, design)

@@ -88,25 +88,35 @@ def levels(curve: Array, n_levels: float | None = None) -> Array:
 
 
 def _split(strata: Array, labels: Array, scores: list[Array]) -> Array:
-    """Split strata by labels, if those predict a score and leave enough in each."""
+    """Split strata by labels, if those predict a score.
+
+    Neighboring labels are merged until enough steps are left in each stratum.
+    """
     groups = np.unique(labels, return_inverse=True)[1]
-    crossed = number_combinations(strata, groups)
-    leaves_enough = len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1)
-    return crossed if leaves_enough and _predicts(groups, strata, scores) else strata
+    if not _predicts(groups, strata, scores):
+        return strata
+    while groups.any():
+        crossed = number_combinations(strata, groups)
+        if len(crossed) >= _LEAST_MEAN_SIZE * (crossed.max() + 1):
+            return crossed
+        groups //= 2
+    return strata
 
 
 def exchangeable_strata(
     outputs: list[Output],
     series: Array,
     candidates: Sequence[Array],
+    durations: Array,
     seasonal_curve: Callable[[Array], Array],
 ) -> Array:
     """Return the stratum of each step, numbered from 0.
 
-    Each series is split by those ``candidates`` that predict the target, and then by
-    the level of any season that is left in its spread or in its rarer classes. If the
-    target still drifts, each part is cut into short runs of time. All arrays have one
-    element for each step, in order of series and time.
+    Each series is split by those ``candidates`` that predict the target, then by the
+    level of any season that is left in its spread or in its rarer classes, and then by
+    ``durations``, the groups of steps of like length. If the target still drifts, each
+    part is cut into short runs of time. All arrays have one element for each step, in
+    order of series and time.
     """
     each = [_scores(output) for output in outputs]
     scores = [score for own in each for score in own]
@@ -117,4 +127,5 @@ def exchangeable_strata(
     for score in (score for own in each for score in own[1:]):
         curve = seasonal_curve(score - group_means(score, strata))
         strata = _split(strata, levels(curve), scores)
+    strata = _split(strata, durations, scores)
     return _runs(strata, _RUN_LENGTH) if drifts(scores, strata) else strata

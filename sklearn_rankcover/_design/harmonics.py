@@ -19,6 +19,8 @@ from .timeline import Timeline
 _N_HARMONICS = (1, 2, 4, 8, 16, 32)
 #: Oversampling of the periodogram, which leaves 0.3% of a wave's variance at most.
 _OVERSAMPLING = 16
+#: The search takes every fourth of those frequencies.
+_STRIDE = 4
 #: Times are rounded to a grid with this many points in the usual step.
 _POINTS_PER_STEP = 4
 _MOST_GRID_POINTS = 2**17
@@ -124,17 +126,17 @@ class Periodogram:
     def strongest_cycles(self) -> list[Cycle]:
         """Search all frequencies for the largest sums of 1, 2, 4, ... harmonics."""
         # Each sum is indexed by the position of its highest harmonic.
-        highest = np.arange(len(self.ordinates))
+        highest = np.arange(0, len(self.ordinates), _STRIDE)
         # Peaks between the independent frequencies about double the trials.
         n_frequencies = 2 * len(self.ordinates) / _OVERSAMPLING
-        sums = self.ordinates.copy()
+        sums = self.ordinates[highest]
         cycles = []
         for m in _N_HARMONICS:
             # The even harmonics are those of the previous sum.
             for odd in range(1, m, 2):
                 sums += self.ordinates[(highest * odd + m // 2) // m]
-            first = int(_LEAST_CYCLES * _OVERSAMPLING * m)
-            peaks = first + _highest_peaks(sums[first:])
+            first = int(_LEAST_CYCLES * _OVERSAMPLING * m / _STRIDE)
+            peaks = highest[first + _highest_peaks(sums[first:])]
             # A single wave is the likeliest cycle, and gets half of the level.
             n_trials = n_frequencies * (1 if m == 1 else len(_N_HARMONICS) - 1)
             cycles += self._cycles(
@@ -163,3 +165,9 @@ def harmonic_terms(frequency: float, n_harmonics: int, timeline: Timeline) -> Ar
     multiples = np.arange(1, n_harmonics + 1)
     angles = timeline.at_steps(lambda t: 2 * np.pi * frequency * t * multiples)
     return np.hstack([np.sin(angles), np.cos(angles)])
+
+
+def drift_terms(frequency: float, timeline: Timeline) -> Array:
+    """Return a wave times the time, by which a cycle may grow or shift in phase."""
+    waves = timeline.at_steps(lambda t: t * np.exp(2j * np.pi * frequency * t))
+    return np.hstack([waves.real, waves.imag])

@@ -12,15 +12,19 @@ import numpy as np
 
 from .._typing import Array
 from .autoregression import Autoregression, Fit
-from .harmonics import Cycle, Periodogram, harmonic_terms
+from .harmonics import Cycle, Periodogram, drift_terms, harmonic_terms
 from .pulses import Pulse, PulseSearch
 from .term_test import terms_log_p
 
 #: The periods that calendars give, in steps: quarters, days of the week, months, hours,
 #: weeks, hours of the week, and days.
 CUSTOMARY_PERIODS = (4, 7, 12, 24, 52, 365.25 / 7, 168, 365.25)
-#: The level of each search, after Bonferroni's correction for its trials.
-_LOG_LEVEL = math.log(0.03)
+#: The level of each search, after Bonferroni's correction for its trials, is this over
+#: the number of steps, as a faint pattern does less harm in a long series.
+_LEVEL_TIMES_STEPS = 15
+_MOST_LEVEL = 0.1
+#: Pulses are sought at so many of the likeliest frequencies.
+_N_PULSE_FREQUENCIES = 8
 #: The trials that a frequency counts as, if it is customary or has been found already.
 #: The customary ones share one level, and a cycle that is found is extended at 10%.
 _TRIALS_IF_CUSTOMARY = len(CUSTOMARY_PERIODS)
@@ -63,18 +67,18 @@ class _Round:
         self._model = model
         self._target = target
         self._fit = fit
+        self._log_level = math.log(min(_LEVEL_TIMES_STEPS / len(fit.past), _MOST_LEVEL))
         self._clipped = _clipped(fit)
         self._periodogram = Periodogram(
             self._clipped.residuals * model.weights, model.timeline, fit.slope
         )
 
     def _log_p(self, terms: Array, n_trials: float) -> float:
-        log_level = _LOG_LEVEL - math.log(n_trials)
+        log_level = self._log_level - math.log(n_trials)
         log_p = terms_log_p(self._model, self._target, self._fit, terms, log_level)
         return log_p + math.log(n_trials)
 
-    def _best_waves(self, cycles: list[Cycle]) -> _Candidate:
-        cycle = min(cycles, key=lambda cycle: cycle.log_p)
+    def _test_waves(self, cycle: Cycle) -> _Candidate:
         terms = harmonic_terms(cycle.frequency, cycle.n_harmonics, self._model.timeline)
         return _Candidate(self._log_p(terms, cycle.n_trials), cycle, None)
 
@@ -88,31 +92,42 @@ class _Round:
         log_p = self._log_p(search.indicators(pulses[best]), n_trials[best])
         return _Candidate(log_p, cycles[best], pulses[best])
 
-    def best(self, expected: dict[float, float]) -> _Candidate:
-        """Search all frequencies, and those ``expected``, given with their trials."""
+    def best(self, expected: dict[float, float]) -> _Candidate | None:
+        """Return the most significant pattern, if any is significant.
+
+        All frequencies are searched, and those ``expected``, given with their trials.
+        """
         cycles = self._periodogram.expected_cycles(expected)
         cycles += self._periodogram.strongest_cycles()
-        candidates = [self._best_pulse(cycles)]
+        cycles.sort(key=lambda cycle: cycle.log_p)
+        candidates = [self._best_pulse(cycles[:_N_PULSE_FREQUENCIES])]
         if cycles:
-            candidates.append(self._best_waves(cycles))
-        return min(candidates, key=lambda candidate: candidate.log_p)
+            candidates.append(self._test_waves(cycles[0]))
+        best = min(candidates, key=lambda candidate: candidate.log_p)
+        return best if best.log_p <= self._log_level else None
+
+    def _with_waves(self, frequency: float, n_harmonics: int) -> Autoregression:
+        timeline = self._model.timeline
+        waves = harmonic_terms(frequency, n_harmonics, timeline)
+        drift = drift_terms(frequency, timeline)
+        return self._model.with_terms(np.hstack([waves, drift]))
 
     def _with_season(self, cycle: Cycle) -> tuple[Autoregression, float]:
         """Fit harmonics for the curves of a season, and a pulse for its jumps.
 
         Either can pass for the other, and then hides what it misses.
         """
-        model = self._model
         n_shown = self._periodogram.count_harmonics(cycle.frequency)
-        most = min(len(model.weights) // _STEPS_PER_HARMONIC, _MOST_HARMONICS)
+        most = min(len(self._fit.past) // _STEPS_PER_HARMONIC, _MOST_HARMONICS)
         n_harmonics = max(1, min(int(_MARGIN * n_shown) + 2, most))
         frequency = self._periodogram.tuned(cycle.frequency, max(n_harmonics, n_shown))
-        # The edges of a plain pulse show best before the harmonics are fitted, and a
-        # jump in a curve after.
-        search = PulseSearch(model, self._fit)
+        # The edges of a narrow pulse show best before the higher harmonics are fitted,
+        # and a jump in a curve after.
+        model = self._with_waves(frequency, 1)
+        search = PulseSearch(model, model.fit(self._target, most_lags=0))
         starts = search.roughly(frequency), search.roughly(cycle.frequency)
         plain = search.refine(max(starts))
-        model = model.with_terms(harmonic_terms(frequency, n_harmonics, model.timeline))
+        model = self._with_waves(frequency, n_harmonics)
         search = PulseSearch(model, model.fit(self._target, most_lags=0))
         pulse = max(search.refine(plain), search.refine(search.roughly(frequency)))
         return model.with_terms(search.terms(pulse)), frequency
@@ -126,8 +141,7 @@ class _Round:
             return self._with_season(cycle)
         if candidate.pulse is None:
             frequency = self._periodogram.tuned(cycle.frequency, cycle.n_harmonics)
-            terms = harmonic_terms(frequency, cycle.n_harmonics, model.timeline)
-            return model.with_terms(terms), frequency
+            return self._with_waves(frequency, cycle.n_harmonics), frequency
         search = PulseSearch(model, self._fit)
         terms = search.terms(search.refine(candidate.pulse))
         return model.with_terms(terms), cycle.frequency
@@ -145,7 +159,7 @@ def with_patterns(model: Autoregression, target: Array) -> Autoregression:
             break
         this_round = _Round(model, target, fit)
         candidate = this_round.best(expected)
-        if candidate.log_p > _LOG_LEVEL:
+        if candidate is None:
             break
         extended, frequency = this_round.extend(candidate)
         if extended.is_crowded or extended.n_fitted == model.n_fitted:

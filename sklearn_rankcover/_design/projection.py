@@ -69,6 +69,12 @@ class Projection:
         fitted += self.stratum_means(rows)
         return fitted.reshape(values.shape)
 
+    def explained(self, values: Array) -> Array:
+        """Return the sum of squares that the fit explains within strata."""
+        rows = values.reshape(-1, values.shape[-1])
+        squares = np.square(rows @ self._weighted_basis).sum(axis=1)
+        return squares.reshape(values.shape[:-1])
+
     def residuals(self, values: Array) -> Array:
         """Return the part of each variable that the fit leaves."""
         fitted = self.fitted(values)

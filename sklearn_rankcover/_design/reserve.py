@@ -6,8 +6,6 @@ curve can be removed from a feature instead. That choice does not involve the ta
 and costs the other features no power.
 """
 
-import copy
-
 import numpy as np
 from scipy import special
 
@@ -23,33 +21,24 @@ class Reserve:
 
     Parameters
     ----------
-    projection : Projection
+    narrow : Projection
         The design that every feature is adjusted for.
-    terms : ndarray of shape (n_rows, n_terms)
-        The further terms. There may be none.
-
-    Attributes
-    ----------
     projection : Projection
-        The design with those terms.
+        The same with the further terms.
     """
 
-    def __init__(self, projection: Projection, terms: Array) -> None:
-        weights = projection.weights
-        directions = projection.new_directions(terms)
-        self.projection = copy.copy(projection)
-        self.projection.add(directions)
-        self._weighted = directions * weights[:, None]
+    def __init__(self, narrow: Projection, projection: Projection) -> None:
+        self.projection = projection
         # Of independent noise, the terms explain a fraction with a beta distribution.
-        n_terms = directions.shape[1]
-        left = weights @ (1 - projection.leverage)
-        mean = np.square(self._weighted).sum() / max(left, COLLINEAR)
+        added = projection.leverage - narrow.leverage
+        left = narrow.weights @ (1 - narrow.leverage)
+        mean = narrow.weights @ added / max(left, COLLINEAR)
         self._most_by_chance = np.inf
-        if 0 < mean < 1:
-            a = n_terms / 2
+        if COLLINEAR < mean < 1 - COLLINEAR:
+            a = added.sum() / 2
             self._most_by_chance = special.betaincinv(a, a / mean - a, 1 - _LEVEL)
 
     def explains(self, residuals: Array, squared_norms: Array) -> Array:
         """Tell which of (..., n_rows) residuals the terms explain, by the F test."""
-        explained = np.square(residuals @ self._weighted).sum(axis=-1)
+        explained = self.projection.explained(residuals)
         return explained / squared_norms.clip(COLLINEAR**2) > self._most_by_chance

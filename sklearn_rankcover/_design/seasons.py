@@ -87,7 +87,7 @@ def _has_common_shocks(residuals: Array, dates: Array, phases: Array) -> bool:
 def _with_calendar(model: Autoregression, target: Array) -> Autoregression:
     """Extend a model by the groupings, by phase or by date, that a target shows."""
     timeline = model.timeline
-    starts, ends = timeline.ticks()
+    starts, ends = timeline.ticks
     is_on_grid = timeline.is_on_grid
     most_groups = (len(ends) - len(model.basis) + 1) // _LEAST_CYCLES
     dates = np.unique(ends, return_inverse=True)[1]

@@ -2,8 +2,8 @@
 
 Ranks and probabilities respond less to a covariate in a stratum that is noisy, or lies
 near their bounds. If a feature and the target share that, a common slope leaves both
-with the same error. Small strata can't show it, so where the covariates matter much,
-each stratum gets a slope of its own in their combined effect.
+with the same error. The target can't show it in small strata. So where the covariates
+matter much, a feature may get a slope in their combined effect for each stratum.
 """
 
 import numpy as np
@@ -66,6 +66,10 @@ class ProjectionWithSlopes(Projection):
     def leverage(self) -> Array:
         """The weight of each row in its own fitted value."""
         return super().leverage + self.weights * self._line**2
+
+    def explained(self, values: Array) -> Array:
+        """Return the sum of squares that the slopes and the terms explain."""
+        return super().explained(values) + np.square(self._slopes(values)).sum(axis=-1)
 
     def fitted(self, values: Array) -> Array:
         """Return the part of each variable that the slopes and the rest explain."""

@@ -1,7 +1,6 @@
 """Test whether more terms improve the autoregression of a target."""
 
 import numpy as np
-from scipy import special
 
 from .._parts.tails.chi_square import chi_square_log_p
 from .._typing import Array
@@ -27,11 +26,13 @@ def resampled_log_tail(direction: Array, residuals: Array) -> float:
     means = np.histogram(residuals, edges, weights=residuals)[0] / counts.clip(1)
     exponents = np.outer(direction, means)
     frequencies = counts / len(residuals)
-    return min(
-        special.logsumexp(tilt * exponents, axis=1, b=frequencies).sum()
-        - tilt * projection
-        for tilt in projection * _TILTS
-    )
+    # A tilt that overflows is not the best one.
+    with np.errstate(over="ignore", invalid="ignore"):
+        bounds = [
+            np.log(np.exp(tilt * exponents) @ frequencies).sum() - tilt * projection
+            for tilt in projection * _TILTS
+        ]
+    return np.fmin.reduce([0, *bounds])
 
 
 def terms_log_p(

@@ -277,7 +277,6 @@ class Whitening:
             ),
             *self._model.calendar,
             *(_expected_levels(output, self._model) for output in outputs),
-            duration_groups(timeline),
         ]
         kept = np.flatnonzero(~np.isnan([y.values for y in whitened]).any(axis=0))
         _require_steps(len(kept))
@@ -285,6 +284,7 @@ class Whitening:
             [_take(output, kept) for output in whitened],
             timeline.series[kept],
             [groups[kept] for groups in candidates],
+            duration_groups(timeline)[kept],
             partial(seasonal_curve, timeline, kept),
         )
         is_compared = np.bincount(strata)[strata] > 1

@@ -1,6 +1,7 @@
 """The rows of one or more time series, in order of series and then of time."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -61,11 +62,12 @@ class Timeline:
         """Whether all the steps have about the same length."""
         return bool(self.durations.max() <= _EVEN_STEPS * self.durations.min())
 
+    @cached_property
     def ticks(self) -> Array:
-        """Count the usual steps up to the start and the end of each step.
+        """The number of usual steps up to the start and the end of each step.
 
-        A skipped date counts too, so that a season keeps its phase. The result has
-        shape (2, n_steps).
+        A skipped date counts too, so that a season keeps its phase. The shape is
+        (2, n_steps).
         """
         times = np.array([self.previous_time, self.time])
         distinct = np.unique(times)
@@ -77,12 +79,12 @@ class Timeline:
     @property
     def usual_step(self) -> float:
         """The mean time from one tick to the next."""
-        return (self.time.max() - self.previous_time.min()) / self.ticks().max()
+        return (self.time.max() - self.previous_time.min()) / self.ticks.max()
 
     @property
     def is_on_grid(self) -> bool:
         """Whether the ticks tell the time, to within a step."""
-        errors = self.time - self.ticks()[1] * self.usual_step
+        errors = self.time - self.ticks[1] * self.usual_step
         return bool(np.ptp(errors) < self.usual_step)
 
     def lagged_rows(self, lag: int) -> Array:

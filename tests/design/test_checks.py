@@ -87,3 +87,14 @@ def test_extreme_magnitudes_change_nothing(table, rng):
     assert_allclose(
         rankcover_score(X, 1e200 * y, covariates=1e200 * z), expected, atol=1e-4
     )
+
+
+def test_a_few_events_draw_a_warning_only_beside_a_numeric_covariate(rng):
+    X, age = rng.normal(size=(100, 3)), rng.normal(size=100)
+    with pytest.warns(UserWarning, match="only 9 rows that differ .* covariates"):
+        rankcover_score(X, np.arange(100) < 9, covariates=age)
+    survival = np.rec.fromarrays([np.arange(100) < 9, rng.exponential(size=100)])
+    with pytest.warns(UserWarning, match="only 9 events"):
+        rankcover_score(X, survival, covariates=age)
+    rankcover_score(X, np.arange(100) < 9, covariates=age > 0)
+    rankcover_score(X, np.arange(100) < 10, covariates=age)

@@ -32,18 +32,19 @@ def test_slopes_within_strata_are_least_squares(rng):
     residuals, leverage = least_squares(values, np.c_[terms, slopes], weights, strata)
     assert_allclose(found.residuals(values), residuals, atol=1e-9)
     assert_allclose(found.leverage, leverage)
+    within = values - found.stratum_means(values)
+    assert_allclose(found.explained(values), (within**2 - residuals**2) @ weights)
 
 
 def test_the_reserve_is_used_where_the_f_test_rejects(rng):
     terms, values = rng.normal(size=(40, 5)), rng.normal(size=(500, 40))
     projection = Projection(terms[:, :2], np.ones(40), np.zeros(40, int))
-    reserve = Reserve(projection, terms[:, 2:])
+    reserve = Reserve(projection, Projection(terms, np.ones(40), np.zeros(40, int)))
     residuals = projection.residuals(values)
     before = np.square(residuals).sum(axis=1)
     after = np.square(least_squares(values, terms, np.ones(40), np.zeros(40))[0]).sum(1)
     pvalues = stats.f.sf((before - after) / 3 / (after / 34), 3, 34)
     assert reserve.explains(residuals, before).tolist() == (pvalues < 0.05).tolist()
-    assert projection.basis.shape[1] == 2
 
 
 def test_the_projection_is_weighted_least_squares(rng):

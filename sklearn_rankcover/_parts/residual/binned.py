@@ -49,10 +49,11 @@ def _less_certain(probabilities: Array, projection: Projection) -> Array:
     """Move (n_bins, n_rows) probabilities towards their stratum's frequencies.
 
     Strong covariates can separate the few rows of a stratum by chance, which makes
-    their fitted variance far too small.
+    their fitted variance far too small. Pairs are spared, as their fit is that of the
+    conditional likelihood.
     """
     sizes = np.bincount(projection.strata)[projection.strata]
-    fractions = _PRIOR_ROWS / (_PRIOR_ROWS + sizes)
+    fractions = (sizes > 2) * _PRIOR_ROWS / (_PRIOR_ROWS + sizes)
     frequencies = projection.stratum_means(probabilities)
     return probabilities + fractions * (frequencies - probabilities)
 

@@ -4,6 +4,7 @@ A unit is a set of rows that the design and the target can't tell apart: a singl
 or, for example, all the cells of one donor in one condition.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -157,7 +158,7 @@ def _residuals(values: Array, present: Array | None, projection: Projection) -> 
 
 
 def residual_scores(
-    raw: Scores, projection: Projection, reserve: Reserve | None = None
+    raw: Scores, projection: Projection, reserves: Sequence[Reserve] = ()
 ) -> Array:
     """Remove the design from features' scores, and scale what is left to unit norm.
 
@@ -166,8 +167,10 @@ def residual_scores(
     """
     scores = _residuals(raw.values, raw.present, projection)
     left = projection.squared_norms(scores)
-    if reserve is not None:
-        columns, degrees = curved = np.nonzero(reserve.explains(scores, left))
+    for reserve in reserves:
+        # The indicator of a category is seldom additive, and too noisy to show it.
+        curved = np.nonzero(reserve.explains(scores, left) | (raw.order is Order.NONE))
+        columns, degrees = curved
         present = None if raw.present is None else raw.present[columns]
         values = scores[columns, degrees, None]
         scores[curved] = _residuals(values, present, reserve.projection)[:, 0]

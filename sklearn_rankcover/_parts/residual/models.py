@@ -39,13 +39,11 @@ _LEAST_SUBJECTS_FOR_CURVE = 16
 
 
 class Fitted(NamedTuple):
-    """A model of the target, and what is removed from the features to test them."""
+    """A model of the target, and the further terms that features may need."""
 
     model: Model
-    #: What is removed from every feature.
-    projection: Projection
-    #: What is removed only from those that show it.
-    reserve: Reserve | None
+    #: Ever wider designs, each removed only from the features that show it.
+    reserves: list[Reserve]
 
 
 def _class_sets(classes: Array) -> Iterator[Array]:
@@ -138,16 +136,17 @@ def _subject_models(
     )
 
 
-def _with_feature_terms(model: Model, adjusted: Adjusted) -> Fitted:
-    """Extend the design of a model by the terms that only the features get."""
+def _reserves(model: Model, adjusted: Adjusted) -> Iterator[Reserve]:
+    """Extend the design of a model by finer splines, and then by slopes in strata."""
     # A model of survival has the rows in an order of its own.
     rows = model.rows if isinstance(model, CoxModel) else slice(None)
-    projection = model.projection
+    wider = narrow = model.projection
+    if adjusted.reserve.shape[1]:
+        terms = np.hstack([narrow.basis, adjusted.reserve[rows]])
+        wider = Projection(terms, narrow.weights, narrow.strata)
+        yield Reserve(narrow, wider)
     if adjusted.effect is not None:
-        projection = ProjectionWithSlopes(projection, adjusted.effect[rows])
-    if not adjusted.reserve.shape[1]:
-        return Fitted(model, projection, None)
-    return Fitted(model, projection, Reserve(projection, adjusted.reserve[rows]))
+        yield Reserve(narrow, ProjectionWithSlopes(wider, adjusted.effect[rows]))
 
 
 def take_output(output: Output, rows: Array) -> Output:
@@ -183,4 +182,4 @@ def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | 
     is_survival = output.events is not None
     effects = None if is_survival else Effects(units, output, adjusted.projection)
     testable = (model for model in models if len(model.residuals))
-    return [_with_feature_terms(model, adjusted) for model in testable], effects
+    return [Fitted(own, list(_reserves(own, adjusted))) for own in testable], effects

@@ -34,7 +34,7 @@ _LOG_LOOKS_RELATED = math.log(0.1)
 
 def _test_scores(fitted: Fitted, raw: Scores) -> Array:
     """Return a ``FINDING`` for each column of some scores."""
-    scores = residual_scores(raw, fitted.projection, fitted.reserve)
+    scores = residual_scores(raw, fitted.model.projection, fitted.reserves)
     tested = fitted.model.test(raw, scores)
     found = np.zeros(len(raw.values), FINDING)
     found["log_p"], _ = union_log_p(tested.log_p, tested.dof, tested.weights)

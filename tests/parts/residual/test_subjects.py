@@ -92,9 +92,10 @@ def test_the_noise_of_rows_is_the_variance_of_independent_rows(rng, has_covariat
     covariates = rng.integers(3, size=len(y)) if has_covariate else None
     design = read_design(len(y), subjects=subjects, covariates=covariates)
     (fitted,), _ = fit_models(Output(y, "classes"), design)
-    model, weights = fitted.model, fitted.projection.weights
+    model = fitted.model
+    weights = model.projection.weights
     raw = model.units.scores(rank_dense(1.0 * rng.poisson(0.3, (3_000, len(y)))))
-    scores = residual_scores(raw, fitted.projection)
+    scores = residual_scores(raw, model.projection)
     cells = number_combinations(subjects, y)[first_rows(model.units.codes)]
     sums = scores[:, 0] @ (weights * model.residuals[0])
     noise = RowNoise(cells, weights, model.residuals)(raw, scores)[:, 0, 0]
