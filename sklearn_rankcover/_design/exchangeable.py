@@ -58,6 +58,12 @@ def _predicts(groups: Array, strata: Array, scores: list[Array]) -> bool:
     return bool((pvalues < _LEVEL).any())
 
 
+def follows(curve: Array, outputs: list[Output], series: Array) -> bool:
+    """Test whether the level of a curve predicts the target within the series."""
+    groups, series = (number_combinations(own) for own in (levels(curve), series))
+    return any(_predicts(groups, series, _scores(output)) for output in outputs)
+
+
 def drifts(scores: list[Array], strata: Array) -> bool:
     """Test whether the mean of a score changes over time within strata, at any pace."""
     length = _RUN_LENGTH

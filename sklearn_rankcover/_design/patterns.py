@@ -32,9 +32,10 @@ _TRIALS_IF_FOUND = 0.3
 #: The search clips residuals at this many standard deviations, which one normal value
 #: in 2,000 exceeds. Outliers would otherwise hide a pattern.
 _MOST_DEVIATIONS = 3.5
-#: With fewer lags a long memory would look like slow cycles, and more would imitate
-#: real ones.
-_LAGS = 4
+#: A long memory would look like slow cycles, so a few lags are fitted. A short series
+#: gets fewer, as they would absorb the little that it shows of a real cycle.
+_MOST_LAGS = 4
+_STEPS_PER_LAG = 120
 _MOST_PATTERNS = 12
 #: A season gets a third more harmonics than the target shows, and two besides: those
 #: that are too faint to show still add up. They take at most a tenth of the steps.
@@ -153,8 +154,9 @@ def with_patterns(model: Autoregression, target: Array) -> Autoregression:
     expected: dict[float, float] = {
         1 / (period * step): _TRIALS_IF_CUSTOMARY for period in CUSTOMARY_PERIODS
     }
+    n_lags = min(len(model.weights) // _STEPS_PER_LAG, _MOST_LAGS)
     for _ in range(_MOST_PATTERNS):
-        fit = model.fit(target, _LAGS)
+        fit = model.fit(target, n_lags)
         if np.ptp(model.timeline.time) == 0 or np.ptp(fit.residuals) == 0:
             break
         this_round = _Round(model, target, fit)

@@ -10,8 +10,8 @@ from .autoregression import Autoregression, Fit
 #: the residuals rounded to this many values.
 _TILTS = np.geomspace(1 / 16, 2**0.5, 10)
 _N_VALUES = 32
-#: Enough lags for the memory of a noisy random walk.
-_LAGS = 25
+#: The likelihood ratio has a lag for so many steps. More would imitate a real pattern.
+_STEPS_PER_LAG = 40
 
 
 def resampled_log_tail(direction: Array, residuals: Array) -> float:
@@ -60,5 +60,6 @@ def terms_log_p(
     direction = coefficients @ directions / np.sqrt(score)
     resampled = -2 * resampled_log_tail(direction, residuals)
     extended = model.with_terms(terms)
-    ratio = model.fit(target, _LAGS).deviance - extended.fit(target, _LAGS).deviance
+    n_lags = len(residuals) // _STEPS_PER_LAG
+    ratio = model.fit(target, n_lags).deviance - extended.fit(target, n_lags).deviance
     return log_p(min(score, resampled, ratio))

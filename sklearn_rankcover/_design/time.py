@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from .._inputs.columns import to_floats
+from .._inputs.covariates import Covariate
 from .._inputs.table import Block, batches
 from .._inputs.target import Output
 from .._typing import Array
@@ -14,11 +15,11 @@ from .._warn import warn
 from .autoregression import LONG_SERIES, Autoregression, steps
 from .basis import covariate_basis
 from .design import Design
-from .exchangeable import duration_groups, exchangeable_strata, levels
-from .groups import number_combinations, positions_in_groups
-from .seasons import seasonal_curve, with_seasons, with_trend
+from .exchangeable import duration_groups, exchangeable_strata, follows, levels
+from .groups import number_combinations
+from .innovations import as_numbers, fit_model, whiten
+from .seasons import seasonal_curve
 from .timeline import Timeline
-from .volatility import with_volatility
 
 #: Fewer steps than this can't tell a trend from a relation.
 _LEAST_STEPS = 15
@@ -28,13 +29,8 @@ _FEW_STEPS = 50
 _MANY_SERIES = 20
 #: Whole numbers with more values than this are counts, although they look like classes.
 _MOST_NUMBERED_CLASSES = 5
-#: A numeric target is treated like classes if one value has this fraction of the rows.
-_HEAVY_TIE = 0.25
 #: The level that was expected one step before is low, middling or high.
 _N_PREVIOUS_LEVELS = 3
-#: The covariates get at most so many lags, and only with so many steps for each term.
-_MOST_COVARIATE_LAGS = 6
-_STEPS_PER_TERM = 4
 #: The number of values of a sparse block that are made dense at a time.
 _DENSE_VALUES = 2**17
 #: The category of a step in which a categorical feature keeps its value.
@@ -59,6 +55,12 @@ def _read_timeline(design: Design) -> Timeline:
         )
     _require_steps(len(timeline.rows))
     return timeline
+
+
+def _is_short_panel(timeline: Timeline) -> bool:
+    """Tell whether there are several series, most of them too short to model."""
+    lengths = timeline.lengths
+    return len(lengths) > 1 and bool(np.median(lengths) < LONG_SERIES)
 
 
 def _require_steps(n_steps: int) -> None:
@@ -98,116 +100,6 @@ def _as_series(output: Output, timeline: Timeline) -> Output:
     return output
 
 
-def _as_numbers(output: Output) -> Array:
-    """Return the values of an output, or the indicator of its most frequent class."""
-    if output.kind == "continuous":
-        return output.values
-    return 1.0 * (output.values == stats.mode(output.values).mode)
-
-
-def _is_untied(values: Array) -> bool:
-    """Return whether most of the values are distinct."""
-    return len(np.unique(values)) > len(values) / 2
-
-
-def _has_innovations(output: Output) -> bool:
-    """Tell whether a target is numeric, and is not mostly one of a few values.
-
-    The residuals of rows with the same value would be ranked by their predictions, so
-    the slightest error of the model would decide their order.
-    """
-    counts = np.unique(output.values, return_counts=True)[1]
-    is_tied = counts.max() > _HEAVY_TIE * counts.sum()
-    has_few_values = len(counts) ** 2 < counts.sum()
-    return output.kind == "continuous" and not (is_tied and has_few_values)
-
-
-def _with_earlier_covariates(
-    model: Autoregression, target: Array, basis: Array
-) -> Autoregression:
-    """Extend a model by further lags of the covariates, while they improve the fit.
-
-    A covariate that acts with a delay, or on a series with a longer memory, reaches
-    further back than the two ends of a step.
-    """
-    timeline = model.timeline
-    criterion = model.fit(target, _MOST_COVARIATE_LAGS).criterion
-    for lag in range(2, _MOST_COVARIATE_LAGS + 1):
-        if not 0 < _STEPS_PER_TERM * (lag + 1) * basis.shape[1] <= len(timeline.rows):
-            break
-        extended = model.with_terms(basis[timeline.lagged_rows(lag)])
-        extended_criterion = extended.fit(target, _MOST_COVARIATE_LAGS).criterion
-        if extended_criterion >= criterion:
-            break
-        model = extended
-        criterion = extended_criterion
-    return model
-
-
-def _fit_model(
-    design: Design, outputs: list[Output], timeline: Timeline
-) -> Autoregression:
-    """Choose the terms of the autoregression: covariates, and y's trend and seasons."""
-    basis = covariate_basis(design.covariates, len(timeline.order))
-    _require_steps(len(timeline.rows) - 2 * basis.shape[1])
-    terms = np.hstack([basis[timeline.rows], basis[timeline.previous_rows]])
-    model = Autoregression(timeline, terms).with_terms(timeline.at_steps(lambda t: t))
-    for output in outputs:
-        target = _as_numbers(output)
-        model = _with_earlier_covariates(model, target, basis)
-        is_weighted = len(outputs) == 1 and _is_untied(target)
-        # Uneven noise looks like a pattern, and a pattern like uneven noise.
-        if is_weighted:
-            model = with_volatility(model, target)
-        model = with_seasons(model, target)
-        if is_weighted:
-            model = with_volatility(model, target)
-        model = with_trend(model, target)
-    return model
-
-
-def _recursive_residuals(values: Array, groups: Array) -> Array:
-    """Subtract from each value the mean of the earlier ones in its group.
-
-    Deviations from the mean of a whole group of k are correlated, and would inflate
-    the variance of the test by k / (k - 1). These are uncorrelated (Brown, Durbin and
-    Evans, 1975). The first of each group is NaN, and NaN values are passed over.
-    """
-    known = np.flatnonzero(~np.isnan(values))
-    order = known[np.argsort(groups[known], kind="stable")]
-    n_earlier = positions_in_groups(groups[order])
-    sums = np.cumsum(values[order]) - values[order]
-    sums -= sums[np.arange(len(order)) - n_earlier]
-    deviations = values[order] - sums / n_earlier.clip(1)
-    residuals = np.full(len(values), np.nan)
-    scaled = deviations * np.sqrt(n_earlier / (n_earlier + 1))
-    residuals[order] = np.where(n_earlier > 0, scaled, np.nan)
-    return residuals
-
-
-def _whiten(output: Output, model: Autoregression) -> Output:
-    """Return an output at each step: its innovation, or else its value."""
-    rows = model.timeline.rows
-    if not _has_innovations(output):
-        return _take(output, rows)
-    (innovations,) = model.innovations(output.values[None])
-    if innovations.min() == innovations.max():
-        raise ValueError(
-            "y is fully determined by time, its own past and any covariates, so "
-            "nothing is left for a feature to explain."
-        )
-    was_filtered = not np.array_equal(innovations, output.values[rows])
-    if not _is_untied(innovations):  # the corrections below would break the ties
-        return output._replace(values=innovations)
-    if np.ptp(model.weights) > 0:
-        innovations = (innovations - np.median(innovations)) * model.weights
-    if was_filtered:
-        innovations = model.uncorrelated(innovations)
-        for groups in model.calendar:
-            innovations = _recursive_residuals(innovations, groups)
-    return output._replace(values=innovations)
-
-
 def _previous_state(original: Output, whitened: Output, timeline: Timeline) -> Array:
     """Return the class before each step, or the quartile of the last value tested."""
     if original.kind == "classes":
@@ -216,14 +108,20 @@ def _previous_state(original: Output, whitened: Output, timeline: Timeline) -> A
     return np.roll(4 * ranks // (len(ranks) + 1), 1)
 
 
-def _expected_levels(output: Output, model: Autoregression) -> Array:
-    """Group the steps by the level that the terms give y there, and one step before.
+def _expected_ranks(output: Output, model: Autoregression) -> Array:
+    """Return what the model's terms expect of the target at each step.
 
-    The chances of classes and the shape of counts' innovations follow that level. What
-    the previous value says of the next depends on the level that was expected of it.
+    The chances of classes and the shape of counts' innovations follow this curve.
     """
-    values = _as_numbers(output)[model.timeline.rows]
-    curve = model.curve(stats.rankdata(values) / len(values))
+    values = as_numbers(output)[model.timeline.rows]
+    return model.curve(stats.rankdata(values) / len(values)).round(9)
+
+
+def _levels_at_both_ends(curve: Array) -> Array:
+    """Group the steps by the level of a curve there, and one step before.
+
+    What the previous value says of the next depends on what was expected of it.
+    """
     before = levels(np.roll(curve, 1), _N_PREVIOUS_LEVELS)
     return number_combinations(levels(curve), before)
 
@@ -253,6 +151,8 @@ class Whitening:
         The design of the study, which has a time.
     outputs : list of Output
         The outputs of the target, none of which is constant.
+    adjustable : bool
+        Whether the test can adjust for covariates.
 
     Attributes
     ----------
@@ -264,24 +164,31 @@ class Whitening:
         The design to test with in those rows. It has no time.
     """
 
-    def __init__(self, design: Design, outputs: list[Output]) -> None:
+    def __init__(self, design: Design, outputs: list[Output], adjustable: bool) -> None:
         timeline = _read_timeline(design)
         outputs = [_as_series(output, timeline) for output in outputs]
-        self._model = _fit_model(design, outputs, timeline)
+        basis = covariate_basis(design.covariates, len(timeline.order))
+        _require_steps(len(timeline.rows) - 2 * basis.shape[1])
+        self._model = fit_model(basis, outputs, timeline)
         _warn_if_short(timeline)
-        whitened = [_whiten(output, self._model) for output in outputs]
-        candidates = [
-            *(
-                _previous_state(*pair, timeline)
-                for pair in zip(outputs, whitened, strict=True)
-            ),
-            *self._model.calendar,
-            *(_expected_levels(output, self._model) for output in outputs),
-        ]
+        whitened = [whiten(output, self._model) for output in outputs]
         kept = np.flatnonzero(~np.isnan([y.values for y in whitened]).any(axis=0))
         _require_steps(len(kept))
+        tested = [output.take(kept) for output in whitened]
+        candidates = [
+            _previous_state(*pair, timeline)
+            for pair in zip(outputs, whitened, strict=True)
+        ]
+        curves = [_expected_ranks(output, self._model) for output in outputs]
+        # The short series of a panel can't be split by the calendar.
+        if adjustable and _is_short_panel(timeline):
+            series = timeline.series[kept]
+            curves = [own for own in curves if follows(own[kept], tested, series)]
+        else:
+            candidates += [*self._model.calendar, *map(_levels_at_both_ends, curves)]
+            curves = []
         strata = exchangeable_strata(
-            [_take(output, kept) for output in whitened],
+            tested,
             timeline.series[kept],
             [groups[kept] for groups in candidates],
             duration_groups(timeline)[kept],
@@ -291,12 +198,13 @@ class Whitening:
         self._kept = kept[is_compared]
         _require_steps(len(self._kept))
         self.rows = timeline.rows[self._kept]
-        self.outputs = [_take(output, self._kept) for output in whitened]
+        self.outputs = [output.take(self._kept) for output in whitened]
         strata = np.unique(strata[is_compared], return_inverse=True)[1]
+        of_time = (Covariate("time", curve[self._kept], False) for curve in curves)
         self.design = Design(
             strata=strata if strata.any() else None,
             subjects=self._independent_units(),
-            covariates=design.take(self.rows).covariates,
+            covariates=(*design.take(self.rows).covariates, *of_time),
         )
 
     def _independent_units(self) -> Array | None:
@@ -307,8 +215,8 @@ class Whitening:
         """
         timeline = self._model.timeline
         series = np.unique(timeline.series[self._kept], return_inverse=True)[1]
-        is_short = np.median(timeline.lengths) < LONG_SERIES
-        return series if is_short and series.max() + 1 >= _MANY_SERIES else None
+        are_many = series.max() + 1 >= _MANY_SERIES
+        return series if are_many and _is_short_panel(timeline) else None
 
     def innovations(self, values: Array, categorical: Array) -> Array:
         """Return the innovations of float columns, in the rows that are tested.
@@ -334,9 +242,3 @@ class Whitening:
             categorical = block.categorical[columns]
             innovations = self.innovations(to_floats(values.T), categorical)
             yield columns, Block(block.positions[columns], innovations.T, categorical)
-
-
-def _take(output: Output, rows: Array) -> Output:
-    """Return an output in some of its rows."""
-    numbers = None if output.numbers is None else output.numbers[rows]
-    return output._replace(values=output.values[rows], numbers=numbers)

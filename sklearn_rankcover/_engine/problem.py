@@ -21,7 +21,6 @@ from .._inputs.target import Output, read_target
 from .._limits import LEAST_ROWS
 from .._parts.finding import FINDING
 from .._parts.residual.effects import Effects
-from .._parts.residual.models import take_output
 from .._parts.variables import Features, Options, Target
 from .._typing import Array
 from . import missing
@@ -153,7 +152,7 @@ class Problem:
         self._missingness = missingness
         self.whitening = None
         if design.time is not None:
-            self.whitening = Whitening(design, outputs)
+            self.whitening = Whitening(design, outputs, is_adjustable(options))
             outputs = self.whitening.outputs
             design = _check_subjects(self.whitening.design)
         _check_combination(outputs, design, options)
@@ -180,7 +179,7 @@ class Problem:
         if not options.describes:
             return
         if (rows := self.strata.rows) is not None:
-            outputs = [take_output(output, rows) for output in outputs]
+            outputs = [output.take(rows) for output in outputs]
             design = design.take(rows)
         self._describers = [
             _describer(target, output, design, options)

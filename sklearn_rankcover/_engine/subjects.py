@@ -16,7 +16,6 @@ from .._design.groups import first_rows, is_constant_within
 from .._inputs.target import Output
 from .._inputs.text import could_be_class_numbers
 from .._parts.residual.features import Units, level_of_rows
-from .._parts.residual.models import take_output
 from .._parts.residual.target import ResidualTarget
 from .._parts.variables import Features, Options
 from .._ranks.sorting import rank_dense, take_columns
@@ -85,7 +84,7 @@ class Summaries:
         assert design.subjects is not None
         self._subjects = Units(design.subjects)
         first = first_rows(design.subjects)
-        output = take_output(output, first)
+        output = output.take(first)
         design = design.take(first)._replace(subjects=None)
         strata = usable_strata(design.strata, options, "subjects")
         self._kept = slice(None) if strata.rows is None else strata.rows

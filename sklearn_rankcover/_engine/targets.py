@@ -5,7 +5,6 @@ from typing import TypeAlias
 from .._design.design import Design
 from .._inputs.target import Output
 from .._parts.choice import find
-from .._parts.residual.models import take_output
 from .._parts.residual.target import ResidualTarget
 from .._parts.variables import Features, Options
 from .._typing import Array
@@ -50,4 +49,4 @@ def row_target(
         return PlainTarget(output, strata, options)
     if strata.rows is None:
         return ResidualTarget(output, design)
-    return ResidualTarget(take_output(output, strata.rows), design.take(strata.rows))
+    return ResidualTarget(output.take(strata.rows), design.take(strata.rows))

@@ -38,6 +38,14 @@ class Output(NamedTuple):
         """Whether there is anything to test. One of several outputs may be constant."""
         return self.kind == "survival" or bool(self.values.min() < self.values.max())
 
+    def take(self, rows: Array) -> "Output":
+        """Select some of the rows."""
+        return self._replace(
+            values=self.values[rows],
+            events=None if self.events is None else self.events[rows],
+            numbers=None if self.numbers is None else self.numbers[rows],
+        )
+
 
 def _is_structured(data: Any) -> bool:
     return isinstance(data, np.ndarray) and data.dtype.names is not None

@@ -105,6 +105,20 @@ def test_panels_with_common_shocks(rng, n_series, length, label):
     assert pvalues(X[:, :1], y + X[:, 0], **design)[0] < 1e-6
 
 
+@pytest.mark.parametrize(("n_series", "length"), [(40, 12), (10, 28)])
+def test_a_panel_of_classes_that_follow_the_calendar(rng, n_series, length):
+    time = np.arange(1.0, length + 1)
+    series = np.repeat(np.arange(n_series), length)
+
+    def draw():
+        process = PROCESSES["weekend events"]
+        table = np.vstack([process(rng, time, 61) for _ in range(n_series)])
+        design = {"time": np.tile(time, n_series), "subjects": series}
+        return table[:, 1:], table[:, 0], design
+
+    assert error_rate(draw, n_targets=5) < 0.08
+
+
 def test_a_panel_whose_noise_grows_with_time(rng):
     def draw():
         time = np.cumsum(rng.geometric(0.7, 10))

@@ -149,15 +149,6 @@ def _reserves(model: Model, adjusted: Adjusted) -> Iterator[Reserve]:
         yield Reserve(narrow, ProjectionWithSlopes(wider, adjusted.effect[rows]))
 
 
-def take_output(output: Output, rows: Array) -> Output:
-    """Select some rows of an output."""
-    return output._replace(
-        values=output.values[rows],
-        events=None if output.events is None else output.events[rows],
-        numbers=None if output.numbers is None else output.numbers[rows],
-    )
-
-
 def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | None]:
     """Fit one model, or several for many classes, or none if nothing can be tested."""
     has_events = output.events is None or output.events.any()
@@ -175,7 +166,7 @@ def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | 
         units = Units(number_combinations(cells, *covariates))
         first = first_rows(units.codes)
         subjects = number_combinations(design.subjects[first])
-        output = take_output(output, first)
+        output = output.take(first)
         weights = np.bincount(units.codes, weights)
         adjusted = adjust(output, design.take(first), cells[first], weights)
         models = _subject_models(units, output, adjusted, subjects, cells[first])

@@ -17,7 +17,7 @@ from ..finding import FINDING
 from ..polynomial.nested import union_log_p
 from ..variables import Features
 from .features import Scores, level_of_rows, residual_scores
-from .models import Fitted, Model, fit_models, take_output
+from .models import Fitted, Model, fit_models
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
 _BATCH_VALUES = 2**16
@@ -112,7 +112,7 @@ class ResidualTarget:
         """Fit the design again, to the rows that one column has, and test it there."""
         levels = level_of_rows(column, len(self.output.values))
         rows = np.flatnonzero(levels >= 0)
-        output, design = take_output(self.output, rows), self.design.take(rows)
+        output, design = self.output.take(rows), self.design.take(rows)
         if not can_bear(output, design):
             return np.zeros((), FINDING)
         x = Features(rank_dense(1.0 * levels[None, rows]), np.array([categorical]))
