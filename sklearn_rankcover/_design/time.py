@@ -180,16 +180,18 @@ class Whitening:
             for pair in zip(outputs, whitened, strict=True)
         ]
         curves = [_expected_ranks(output, self._model) for output in outputs]
-        # The short series of a panel can't be split by the calendar.
-        if adjustable and _is_short_panel(timeline):
-            series = timeline.series[kept]
-            curves = [own for own in curves if follows(own[kept], tested, series)]
-        else:
-            candidates += [*self._model.calendar, *map(_levels_at_both_ends, curves)]
-            curves = []
+        # The series of a panel may be too short to be split by the calendar. They share
+        # it, so its curve is adjusted for as a covariate.
+        is_adjusted = adjustable and len(timeline.lengths) > 1
+        if not is_adjusted:
+            candidates += self._model.calendar
+        if not (is_adjusted and _is_short_panel(timeline)):
+            candidates += map(_levels_at_both_ends, curves)
+        series = timeline.series[kept]
+        curves = [c for c in curves if is_adjusted and follows(c[kept], tested, series)]
         strata = exchangeable_strata(
             tested,
-            timeline.series[kept],
+            series,
             [groups[kept] for groups in candidates],
             duration_groups(timeline)[kept],
             partial(seasonal_curve, timeline, kept),
