@@ -8,7 +8,7 @@ from ._functions.score import rankcover_score
 from ._joint.selector import RankCoverJointSelector
 from ._selector import RankCoverSelector
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 __all__ = [
     "RankCoverJointSelector",

@@ -23,8 +23,9 @@ from .timeline import Timeline
 
 #: Fewer steps than this can't tell a trend from a relation.
 _LEAST_STEPS = 15
-#: In fewer steps a trend or a season that y shares with a feature can go unnoticed.
-_FEW_STEPS = 50
+#: In fewer steps than those of 100 rows, a season or an event that y shares with a
+#: feature often goes unnoticed.
+_FEW_STEPS = 99
 #: From this many short series on, the series are the independent units of the test.
 _MANY_SERIES = 20
 #: Whole numbers with more values than this are counts, although they look like classes.
@@ -76,9 +77,9 @@ def _warn_if_short(timeline: Timeline) -> None:
     if len(timeline.rows) < _FEW_STEPS:
         warn(
             f"time gives only {len(timeline.rows)} steps from one row to the next. In "
-            f"fewer than {_FEW_STEPS}, a curved trend or a season that y shares with a "
-            "feature can't be removed reliably, and p-values may then be "
-            "too small. Use a stricter alpha, or remove known seasons first."
+            "so short a series, a season, a jump or a curved trend that y shares with "
+            "a feature can go unnoticed, and p-values may then be too small. Pass "
+            "known seasons and events as covariates, or use a stricter alpha."
         )
 
 

@@ -87,8 +87,10 @@ def test_a_pattern_is_fitted_closely_on_uneven_steps(rng, name):
     ids=["normal", "outliers", "rare events"],
 )
 def test_noise_seldom_has_a_pattern(rng, draw):
+    """Five searches at 5% each make a quarter, and two standard errors are 0.14."""
     model = plain_model(np.arange(300.0))
-    assert sum(with_patterns(model, draw(rng)) is not model for _ in range(20)) <= 5
+    found = [with_patterns(model, draw(rng)) is not model for _ in range(40)]
+    assert np.mean(found) < 0.25 + 0.14
 
 
 @pytest.mark.parametrize(
