@@ -12,7 +12,7 @@ from .cox import martingale_residuals
 from .design import Design
 from .projection import Projection
 from .scores import legendre_scores, normal_scores, rank_fractions
-from .slopes import strong_index
+from .slopes import LEAST_EXPLAINED, covariate_effect
 from .transformation import additive_scale
 
 #: Where one value holds more than this fraction of a numeric target, its residuals
@@ -68,7 +68,7 @@ def _survival_residuals(
     return _martingale_residuals(output, projection.basis, projection)
 
 
-def _responses(output: Output, projection: Projection) -> Array:
+def target_responses(output: Output, projection: Projection) -> Array:
     """Return the numbers that stand for a target, as (n_responses, n_rows)."""
     values = output.values
     if output.events is not None:
@@ -94,12 +94,15 @@ def adjust(output: Output, design: Design, cells: Array, weights: Array) -> Adju
     capacity = Capacity(output, design, cells, weights)
     basis = GrowingBasis(design.covariates, weights, strata, capacity)
     values = output.values
-    responses = _responses(output, basis.projection)
+    responses = target_responses(output, basis.projection)
     if output.events is not None:
         values = _survival_residuals(output, responses[0], basis)
     elif is_discrete(output, weights):
         basis.grow(responses)
     elif design.covariates or strata.any():
         values = _residuals(values, basis)
-    effect = strong_index(responses, basis.projection, capacity)
+    effect = None
+    if design.covariates and strata.any():
+        explained, index = covariate_effect(responses, basis.projection, capacity)
+        effect = index if explained >= LEAST_EXPLAINED else None
     return Adjusted(basis.projection, values, basis.reserve_terms(), effect)

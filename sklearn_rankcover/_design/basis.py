@@ -48,7 +48,7 @@ _PROMISING_Z = 2.0
 _PROMISING_P = 0.25
 #: Strata of this mean size have well-known means. So many may interact with covariates.
 _LEAST_LARGE_STRATUM = 20
-_MOST_INTERACTING_STRATA = 12
+MOST_INTERACTING_STRATA = 12
 
 
 def _starting_knots(variables: list[Terms], loads: list[float]) -> list[int]:
@@ -242,7 +242,7 @@ class GrowingBasis:
         """Return the strata's indicators, if they are few enough to be a covariate."""
         strata = self.projection.strata
         n_strata = strata.max() + 1
-        if not self._has_large_strata or n_strata > _MOST_INTERACTING_STRATA:
+        if not self._has_large_strata or n_strata > MOST_INTERACTING_STRATA:
             return []
         return [1.0 * (strata[:, None] == np.arange(1, n_strata))]
 

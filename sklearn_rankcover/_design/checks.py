@@ -1,4 +1,4 @@
-"""Refuse the designs that leave nothing to test."""
+"""Refuse the designs that leave nothing to test, and warn of the doubtful ones."""
 
 import numpy as np
 
@@ -7,11 +7,13 @@ from .._inputs.target import Output
 from .._limits import LEAST_ROWS
 from .._typing import Array
 from .._warn import warn
-from .basis import MOST_LOAD, linear_terms
+from .adjustment import is_discrete, target_responses
+from .basis import MOST_INTERACTING_STRATA, MOST_LOAD, covariate_basis, linear_terms
 from .capacity import Capacity, cell_weights
 from .design import Design
 from .groups import first_rows, number_combinations
 from .projection import COLLINEAR, Projection
+from .slopes import LEAST_EXPLAINED, covariate_effect
 from .splines import Terms
 
 #: The smallest adjustment may use this fraction of the degrees of freedom.
@@ -21,6 +23,9 @@ _LEAST_FOR_SEPARATION = 20
 #: A term needs about ten events, or rows outside the largest class (Peduzzi and others,
 #: 1996). With fewer in all, no curve of a covariate can be fitted.
 _LEAST_EVENTS = 10
+#: Slopes that vary by a third raise z by a ninth of the explained fraction times the
+#: root of the rows. At this product that is 0.55, and the error rate 1.7 times 0.05.
+_HARMFUL_EFFECT = 5
 
 
 def _count_categories(design: Design) -> dict[str, int]:
@@ -160,3 +165,31 @@ def check_covariates(output: Output, design: Design) -> None:
         )
     else:
         _warn_if_few_events(output, design)
+
+
+def warn_if_strata_may_differ(output: Output, design: Design) -> None:
+    """Warn if strong covariates must be taken to act alike in many strata.
+
+    Classes and tied numbers can't show whether they do. A continuous target is put on a
+    scale where they add up, and subjects are compared by their own spread.
+    """
+    n_rows = len(output.values)
+    strata = design.stratum_codes(n_rows)
+    cells, weights = np.arange(n_rows), np.ones(n_rows)
+    has_many_strata = strata.max() + 1 > MOST_INTERACTING_STRATA
+    if not (design.covariates and has_many_strata) or design.subjects is not None:
+        return
+    if output.events is not None or not is_discrete(output, weights):
+        return
+    projection = Projection(covariate_basis(design.covariates, n_rows), weights, strata)
+    capacity = Capacity(output, design, cells, weights)
+    responses = target_responses(output, projection)
+    explained, _ = covariate_effect(responses, projection, capacity)
+    if explained * np.sqrt(n_rows) > _HARMFUL_EFFECT and explained > LEAST_EXPLAINED:
+        warn(
+            f"covariates explain {explained:.0%} of y within the {strata.max() + 1} "
+            "strata, and y's few values can't show whether they act alike in all. If "
+            "the noise differs between strata or with a covariate, p-values may be too "
+            "small. Use a stricter alpha, or merge similar strata into at most "
+            f"{MOST_INTERACTING_STRATA}."
+        )

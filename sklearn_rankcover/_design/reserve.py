@@ -25,9 +25,17 @@ class Reserve:
         The design that every feature is adjusted for.
     projection : Projection
         The same with the further terms.
+    for_all_categories : bool, default=False
+        Whether categorical features get them without a test.
     """
 
-    def __init__(self, narrow: Projection, projection: Projection) -> None:
+    def __init__(
+        self,
+        narrow: Projection,
+        projection: Projection,
+        for_all_categories: bool = False,
+    ) -> None:
+        self.for_all_categories = for_all_categories
         self.projection = projection
         # Of independent noise, the terms explain a fraction with a beta distribution.
         added = projection.leverage - narrow.leverage

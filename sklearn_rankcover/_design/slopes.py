@@ -16,31 +16,34 @@ from .scores import orthonormalize
 
 #: Slopes that vary by a third leave a correlation of about a ninth of the fraction that
 #: the covariates explain. Below this one, that raises z by at most 0.4 in 1,000 rows.
-_LEAST_EXPLAINED = 0.12
+LEAST_EXPLAINED = 0.12
 #: With fewer rows, a slope would take half or all of a stratum's information.
 _LEAST_ROWS = 4
 
 
-def strong_index(
+def has_room_for_slope(strata: Array) -> Array:
+    """Tell which strata have enough rows for a slope of their own."""
+    return np.bincount(strata) >= _LEAST_ROWS
+
+
+def covariate_effect(
     responses: Array, projection: Projection, capacity: Capacity
-) -> Array | None:
-    """Return the sum of terms that best predicts the target within strata, if it does.
+) -> tuple[float, Array]:
+    """Return the sum of terms that best predicts the target within strata.
 
     That is the first canonical variate of ``responses``, which have shape
-    (n_responses, n_rows). It has shape (n_rows,).
+    (n_responses, n_rows). It has shape (n_rows,), and comes after the fraction of the
+    variance that it explains, beyond what as many terms would explain by chance.
     """
-    if not projection.strata.any() or not projection.basis.shape[1]:
-        return None
     centered = responses - projection.stratum_means(responses)
     within = orthonormalize(centered, projection.weights)
-    if not len(within):
-        return None
+    if not len(within) or not projection.basis.shape[1]:
+        return 0, np.zeros(responses.shape[1])
     coefficients = (within * projection.weights) @ projection.basis
     _, correlations, directions = np.linalg.svd(coefficients, full_matrices=False)
-    by_chance = capacity.used_by(projection.basis)
-    if correlations[0] ** 2 - by_chance < _LEAST_EXPLAINED * (1 - by_chance):
-        return None
-    return projection.basis @ directions[0]
+    left_by_chance = max(1 - capacity.used_by(projection.basis), COLLINEAR)
+    explained = 1 - (1 - correlations[0] ** 2) / left_by_chance
+    return explained, projection.basis @ directions[0]
 
 
 class ProjectionWithSlopes(Projection):
@@ -55,7 +58,7 @@ class ProjectionWithSlopes(Projection):
         super().__init__(np.empty((len(index), 0)), weights, strata)
         centered = index - self.stratum_means(index)
         squares = np.bincount(strata, weights * centered**2)
-        has_slope = np.bincount(strata) >= _LEAST_ROWS
+        has_slope = has_room_for_slope(strata)
         has_slope &= squares > COLLINEAR * squares.mean()
         #: The index, with mean 0 and norm 1 in each stratum that has a slope.
         self._line = centered / np.sqrt(np.where(has_slope, squares, np.inf))[strata]

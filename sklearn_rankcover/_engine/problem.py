@@ -13,7 +13,7 @@ from .._description.describer import (
     undescribed,
 )
 from .._description.effects import StratifiedEffects
-from .._design.checks import check_covariates
+from .._design.checks import check_covariates, warn_if_strata_may_differ
 from .._design.design import Design
 from .._design.time import Whitening
 from .._inputs.table import Block
@@ -163,6 +163,8 @@ class Problem:
         options = self.options
         for output in outputs:
             check_covariates(output, design)
+            if self.whitening is None:  # otherwise the strata are not the caller's
+                warn_if_strata_may_differ(output, design)
         self._has_subjects = design.subjects is not None
         self._targets: list[RowTarget | SubjectTarget] = []
         if self._has_subjects:

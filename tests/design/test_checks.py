@@ -98,3 +98,13 @@ def test_a_few_events_draw_a_warning_only_beside_a_numeric_covariate(rng):
         rankcover_score(X, survival, covariates=age)
     rankcover_score(X, np.arange(100) < 9, covariates=age > 0)
     rankcover_score(X, np.arange(100) < 10, covariates=age)
+
+
+def test_strong_covariates_in_many_strata_draw_a_warning_for_classes(rng):
+    X, age, noise = rng.normal(size=(1_000, 3)), *rng.normal(size=(2, 1_000))
+    many, few = np.arange(1_000) // 5, np.arange(1_000) // 100
+    with pytest.warns(UserWarning, match=r"explain 3\d% of y within the 200 strata"):
+        rankcover_score(X, age + noise > 0, covariates=age, strata=many)
+    rankcover_score(X, age + noise > 0, covariates=age, strata=few)
+    rankcover_score(X, age + noise, covariates=age, strata=many)
+    rankcover_score(X, age + 3 * noise > 0, covariates=age, strata=many)

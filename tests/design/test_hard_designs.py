@@ -76,11 +76,29 @@ DESIGNS = {
 }
 
 
+def relative_error_rate(rng, design):
+    draws = (design.draw(rng, 40) for _ in range(25))
+    pvalues = [rankcover_score(X, y, **options)[1] for X, y, options in draws]
+    return np.mean(np.array(pvalues) <= 0.05) / 0.05
+
+
 @pytest.mark.parametrize("name", DESIGNS)
 def test_type_1_error_rate(rng, name):
     """The rate is at most 1.3 times alpha, give or take two standard errors."""
-    rates = []
-    for _ in range(25):
-        X, y, options = DESIGNS[name].draw(rng, 40)
-        rates.append(np.mean(rankcover_score(X, y, **options)[1] <= 0.05) / 0.05)
-    assert np.mean(rates) < 1.3 + 2 / np.sqrt(0.05 * 25 * 40)
+    assert relative_error_rate(rng, DESIGNS[name]) < 1.3 + 2 / np.sqrt(0.05 * 25 * 40)
+
+
+def test_high_degrees_are_left_out_in_pairs_with_strong_covariates(rng):
+    """This design misses the bound, and warns. With those degrees its rate is 4."""
+    pairs = design(
+        Confounded,
+        4_000,
+        n_covariates=2,
+        curve="exponential",
+        strength=1,
+        heteroscedastic=True,
+        stratum_size=2,
+        target="two classes",
+    )
+    with pytest.warns(UserWarning, match="within the 2000 strata"):
+        assert relative_error_rate(rng, pairs) < 2.3

@@ -168,8 +168,8 @@ def residual_scores(
     scores = _residuals(raw.values, raw.present, projection)
     left = projection.squared_norms(scores)
     for reserve in reserves:
-        # The indicator of a category is seldom additive, and too noisy to show it.
-        curved = np.nonzero(reserve.explains(scores, left) | (raw.order is Order.NONE))
+        is_forced = reserve.for_all_categories and raw.order is Order.NONE
+        curved = np.nonzero(reserve.explains(scores, left) | is_forced)
         columns, degrees = curved
         present = None if raw.present is None else raw.present[columns]
         values = scores[columns, degrees, None]

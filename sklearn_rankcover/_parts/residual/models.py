@@ -17,8 +17,13 @@ from ..._design.groups import (
 from ..._design.multinomial import bin_probabilities
 from ..._design.projection import Projection
 from ..._design.reserve import Reserve
-from ..._design.scores import legendre_scores, orthonormalize, rank_fractions
-from ..._design.slopes import ProjectionWithSlopes
+from ..._design.scores import (
+    MOST_DEGREE,
+    legendre_scores,
+    orthonormalize,
+    rank_fractions,
+)
+from ..._design.slopes import ProjectionWithSlopes, has_room_for_slope
 from ..._inputs.target import Output
 from ..._typing import Array
 from .binned import BinModel, numeric_bins
@@ -44,6 +49,8 @@ class Fitted(NamedTuple):
     model: Model
     #: Ever wider designs, each removed only from the features that show it.
     reserves: list[Reserve]
+    #: The highest degree of a numeric feature's scores that the design can adjust.
+    most_degree: int
 
 
 def _class_sets(classes: Array) -> Iterator[Array]:
@@ -146,7 +153,20 @@ def _reserves(model: Model, adjusted: Adjusted) -> Iterator[Reserve]:
         wider = Projection(terms, narrow.weights, narrow.strata)
         yield Reserve(narrow, wider)
     if adjusted.effect is not None:
-        yield Reserve(narrow, ProjectionWithSlopes(wider, adjusted.effect[rows]))
+        wider = ProjectionWithSlopes(wider, adjusted.effect[rows])
+        # The indicator of a category is seldom additive, and too noisy to show it.
+        yield Reserve(narrow, wider, for_all_categories=True)
+
+
+def _most_degree(adjusted: Adjusted) -> int:
+    """Stop at the second degree where strong covariates meet strata without slopes.
+
+    The higher powers of a stratum's effect plus the covariates' are far from additive.
+    """
+    if adjusted.effect is None:
+        return MOST_DEGREE
+    strata = adjusted.projection.strata
+    return MOST_DEGREE if has_room_for_slope(strata)[strata].mean() > 0.5 else 2
 
 
 def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | None]:
@@ -173,4 +193,6 @@ def fit_models(output: Output, design: Design) -> tuple[list[Fitted], Effects | 
     is_survival = output.events is not None
     effects = None if is_survival else Effects(units, output, adjusted.projection)
     testable = (model for model in models if len(model.residuals))
-    return [Fitted(own, list(_reserves(own, adjusted))) for own in testable], effects
+    degree = _most_degree(adjusted)
+    fits = [Fitted(own, list(_reserves(own, adjusted)), degree) for own in testable]
+    return fits, effects

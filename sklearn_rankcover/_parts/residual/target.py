@@ -17,7 +17,7 @@ from ..finding import FINDING
 from ..polynomial.nested import union_log_p
 from ..variables import Features
 from .features import Scores, level_of_rows, residual_scores
-from .models import Fitted, Model, fit_models
+from .models import Fitted, fit_models
 
 #: Columns are tested in batches of this many values, whose scores stay in the cache.
 _BATCH_VALUES = 2**16
@@ -55,8 +55,9 @@ def _needs_own_fit(fitted: Fitted, present: Array, log_p: Array) -> Array:
     return needs
 
 
-def _score_batches(model: Model, x: Features) -> Iterator[tuple[Array, Scores]]:
+def _score_batches(fitted: Fitted, x: Features) -> Iterator[tuple[Array, Scores]]:
     """Yield the positions and the scores of the columns that can be tested."""
+    model = fitted.model
     units = model.units
     most_scores = max(1, model.most_products // len(model.residuals))
     width = max(
@@ -66,6 +67,7 @@ def _score_batches(model: Model, x: Features) -> Iterator[tuple[Array, Scores]]:
     )
     # A number keeps its second degree, and all four beside a target with one score.
     n_degrees = max(most_scores, MOST_DEGREE if len(model.residuals) == 1 else 2)
+    n_degrees = min(n_degrees, fitted.most_degree)
     for columns in batches(np.flatnonzero(x.testable & ~x.categorical), width):
         scores = units.scores(take_columns(x.ranked, columns))
         yield columns, scores._replace(values=scores.values[:, :n_degrees])
@@ -101,7 +103,7 @@ class ResidualTarget:
     def _find(self, fitted: Fitted, x: Features) -> tuple[Array, Array]:
         found = np.zeros(len(x.categorical), FINDING)
         needs_own_fit = np.zeros(len(found), bool)
-        for columns, raw in _score_batches(fitted.model, x):
+        for columns, raw in _score_batches(fitted, x):
             found[columns] = _test_scores(fitted, raw)
             if raw.present is not None:
                 log_p = found["log_p"][columns]
