@@ -155,7 +155,8 @@ def _reserves(model: Model, adjusted: Adjusted) -> Iterator[Reserve]:
     if adjusted.effect is not None:
         wider = ProjectionWithSlopes(wider, adjusted.effect[rows])
         # The indicator of a category is seldom additive, and too noisy to show it.
-        yield Reserve(narrow, wider, for_all_categories=True)
+        # In a Cox model, needless slopes would leave the variance too small.
+        yield Reserve(narrow, wider, for_all_categories=not isinstance(model, CoxModel))
 
 
 def _most_degree(adjusted: Adjusted) -> int:
