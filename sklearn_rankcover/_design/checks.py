@@ -139,7 +139,7 @@ def _warn_if_few_events(output: Output, design: Design) -> None:
 
 def check_covariates(output: Output, design: Design) -> None:
     """Raise if the covariates are too many for the rows, or determine the target."""
-    if not design.covariates:
+    if not design.covariates or not output.varies:
         return
     projection, capacity = _checked_fit(output, design)
     nothing_left = "so no feature can add anything. Leave it out of covariates."

@@ -161,8 +161,10 @@ class Problem:
     def _prepare(self, outputs: list[Output], design: Design) -> None:
         """Set up the test of each output, and its description if that is wanted."""
         options = self.options
+        # Whitening may have added covariates after the caller's.
+        given = design.covariates[: len(self.design.covariates)]
         for output in outputs:
-            check_covariates(output, design)
+            check_covariates(output, design._replace(covariates=given))
             if self.whitening is None:  # otherwise the strata are not the caller's
                 warn_if_strata_may_differ(output, design)
         self._has_subjects = design.subjects is not None

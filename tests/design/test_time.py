@@ -119,6 +119,13 @@ def test_a_panel_of_classes_that_follow_the_calendar(rng, n_series, length):
     assert error_rate(draw, n_targets=5) < 0.08
 
 
+def test_a_class_that_only_follows_the_date_selects_nothing(rng):
+    time, series = np.tile(np.arange(20), 25), np.repeat(np.arange(25), 20)
+    y = np.isin(time, [3, 4, 11, 17])
+    X = y[:, None] + rng.normal(size=(500, 40))
+    assert pvalues(X, y, time=time, subjects=series).min() > 1e-3
+
+
 def test_a_panel_whose_noise_grows_with_time(rng):
     def draw():
         time = np.cumsum(rng.geometric(0.7, 10))
