@@ -26,7 +26,7 @@ _MOST_LEVEL = 0.1
 #: Pulses are sought at so many of the likeliest frequencies.
 _N_PULSE_FREQUENCIES = 8
 #: The trials that a frequency counts as, if it is customary or has been found already.
-#: The customary ones share one level, and a cycle that is found is extended at 10%.
+#: The customary ones share one level, and a cycle that is found gets three times it.
 _TRIALS_IF_CUSTOMARY = len(CUSTOMARY_PERIODS)
 _TRIALS_IF_FOUND = 0.3
 #: The search clips residuals at this many standard deviations, which one normal value

@@ -89,15 +89,21 @@ def _independent_models(output: Output, adjusted: Adjusted) -> Iterator[Model]:
         yield BinModel(*numeric_bins(adjusted), Order.DEGREES, adjusted)
 
 
-def _less_expected(bins: Array, scores: Array, projection: Projection) -> Array:
+def _less_expected(
+    bins: Array, scores: Array, projection: Projection, is_tested: Array
+) -> Array:
     """Return each unit's scores, less their mean under a multinomial model.
 
     ``scores`` has shape (n_scores, n_bins), and the result (n_scores, n_units). A
-    linear fit would miss that covariates matter less where a class is nearly certain.
+    linear fit would miss that covariates matter less where a class is nearly certain. A
+    bin gets no probability unless ``is_tested`` is true of one of its units.
     """
     frequencies = np.bincount(bins, projection.weights) / projection.weights.sum()
     scores = orthonormalize(scores - scores @ frequencies[:, None], frequencies)
-    return scores[:, bins] - scores @ bin_probabilities(bins, scores, projection)
+    probabilities = bin_probabilities(bins, scores, projection)
+    probabilities[np.bincount(bins, is_tested) == 0] = 0
+    probabilities /= probabilities.sum(axis=0).clip(np.finfo(float).tiny)
+    return scores[:, bins] - scores @ probabilities
 
 
 def _class_models(
@@ -112,7 +118,8 @@ def _class_models(
         terms = np.hstack([projection.basis, indicators])
         projection = Projection(terms, projection.weights, projection.strata)
     for classes in _class_sets(labels):
-        scores = _less_expected(classes, _contrasts(classes, output), projection)
+        contrasts = _contrasts(classes, output)
+        scores = _less_expected(classes, contrasts, projection, n_subjects[labels] > 1)
         groups = classes if is_constant_within(classes, subjects) else 0 * classes
         yield SubjectModel(
             units, scores, _class_order(output), projection, subjects, cells, groups
@@ -136,7 +143,7 @@ def _subject_models(
         if is_discrete(output, projection.weights) and projection.basis.shape[1]:
             bins, _ = numeric_bins(adjusted)
             by_bin = WeightedSums(bins, 1 / np.bincount(bins)[bins])(scores)
-            scores = _less_expected(bins, by_bin, projection)
+            scores = _less_expected(bins, by_bin, projection, np.ones(len(bins), bool))
     one_group = np.zeros(len(units), np.int64)
     yield SubjectModel(
         units, scores, Order.DEGREES, projection, subjects, cells, one_group

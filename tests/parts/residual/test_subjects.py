@@ -100,3 +100,12 @@ def test_the_noise_of_rows_is_the_variance_of_independent_rows(rng, has_covariat
     sums = scores[:, 0] @ (weights * model.residuals[0])
     noise = RowNoise(cells, weights, model.residuals)(raw, scores)[:, 0, 0]
     assert np.mean(sums**2 / noise) == pytest.approx(1, abs=3 * np.sqrt(2 / 3_000))
+
+
+def test_a_class_of_one_subject_adds_no_score_beside_a_covariate(rng):
+    subjects = np.repeat(np.arange(60), 3)
+    age = rng.normal(size=60)
+    y = np.append(2.0, age[1:] + rng.normal(size=59) > 0)
+    design = read_design(180, subjects=subjects, covariates=age[subjects])
+    (fitted,), _ = fit_models(Output(y[subjects], "classes"), design)
+    assert len(fitted.model.residuals) == 1
