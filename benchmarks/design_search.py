@@ -106,7 +106,7 @@ def _search(make, ranges):
             len(found),
             _pair(means.mean(axis=0)),
             _describe(found[means[:, 0].argmax()]),
-            _pair(lower.max(axis=0)),
+            _pair(lower.max(axis=0).clip(0)),
             ", ".join(map(_describe, beyond)) or "None",
         )
 

@@ -76,7 +76,7 @@ def _search(sizes, n_settings, n_targets=10):
         by_target = (pvalues[..., None] <= ALPHAS).mean(axis=1) / ALPHAS
         error = np.maximum(stats.sem(by_target), (pvalues.size * ALPHAS) ** -0.5)
         rates.append(by_target.mean(axis=0))
-        lower_bounds.append(rates[-1] - 3 * error)
+        lower_bounds.append((rates[-1] - 3 * error).clip(0))
         settings.append(", ".join(map(str, (n_rows, *setting))))
     worst = np.argmax(rates, axis=0)[0]
     return (

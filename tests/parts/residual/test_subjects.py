@@ -103,9 +103,9 @@ def test_the_noise_of_rows_is_the_variance_of_independent_rows(rng, has_covariat
 
 
 def test_a_class_of_one_subject_adds_no_score_beside_a_covariate(rng):
-    subjects = np.repeat(np.arange(60), 3)
-    age = rng.normal(size=60)
-    y = np.append(2.0, age[1:] + rng.normal(size=59) > 0)
-    design = read_design(180, subjects=subjects, covariates=age[subjects])
+    subjects = np.repeat(np.arange(20), 3)
+    age = rng.normal(size=20)
+    y = np.append(2.0, age[1:] + rng.normal(size=19) > 0)
+    design = read_design(60, subjects=subjects, covariates=age[subjects])
     (fitted,), _ = fit_models(Output(y[subjects], "classes"), design)
     assert len(fitted.model.residuals) == 1
